@@ -32,7 +32,8 @@ def channel_at(problem: Problem, positions: Tensor) -> Tensor:
 
 def role_sums(gains: Tensor, tx: Tensor, rx: Tensor) -> tuple[Tensor, Tensor]:
     """Gains [B, K, M] summed over the TX and over the RX antennas [B, M]: [B, K] each."""
-    return (gains * tx[:, None]).sum(-1), (gains * rx[:, None]).sum(-1)
+    down, up = (torch.stack((tx, rx), 1).to(gains.dtype) @ gains.mT).unbind(1)
+    return down, up
 
 
 @kernel

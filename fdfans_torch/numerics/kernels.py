@@ -5,10 +5,13 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from operator import itemgetter
 from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
+
+from fdfans_torch.numerics.batch import Batch
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -69,10 +72,10 @@ def own_modes(device: torch.device, *, compiled: bool) -> Iterator[None]:
         yield
 
 
-def _map_tensors(function: Callable[[Tensor], Tensor], values: tuple[Any, ...]) -> Any:
+def _map_tensors(function: Callable[[Any], Any], values: tuple[Any, ...]) -> Any:
     items = [
         function(value)
-        if isinstance(value, Tensor)
+        if isinstance(value, Tensor | Batch)
         else _map_tensors(function, value)
         if isinstance(value, tuple)
         else value
@@ -123,15 +126,17 @@ def piece_size(elements: int, device: torch.device) -> int:
 
 
 def in_pieces(function: Callable[..., _Result], elements: int, *arguments: Any) -> _Result:
-    """Call a function of [B, ...] tensors on cache-sized runs of instances, and join the results.
+    """Call a function on cache-sized runs of instances, and join the results.
 
+    Its arguments are [B, ...] tensors, tuples of them, or a `Batch`. Others are passed on whole.
     `elements` is the size of its largest temporary for one instance.
     """
-    count, size = len(arguments[0]), piece_size(elements, arguments[0].device)
+    first = next(each for each in arguments if isinstance(each, Tensor))
+    count, size = len(first), piece_size(elements, first.device)
     if count <= size:
         return function(*arguments)
     results: list[Any] = [
-        function(*_map_tensors(lambda tensor, at=at: tensor[at : at + size], arguments))  # type: ignore[misc]
+        function(*_map_tensors(itemgetter(slice(at, at + size)), arguments))
         for at in range(0, count, size)
     ]
     if isinstance(results[0], Tensor):

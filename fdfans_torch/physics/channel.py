@@ -1,6 +1,7 @@
 """The near-field channel of point sources. All lengths here are in wavelengths."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -45,38 +46,32 @@ def prepare_sources(
     return Sources(x, z, distance, real, imaginary, exponent, wavefront)
 
 
-def _spread(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor]:
-    """r² − ‖s‖² and r², [B, K, L, M], in a form that does not cancel."""
-    excess = x * (x - 2 * sources.x) + z * (z - 2 * sources.z)
-    return excess, sources.distance.square() + excess
+def _excess(x: Tensor, z: Tensor, sources: Sources) -> Tensor:
+    """r² − ‖s‖², in a form that does not cancel."""
+    return (x * x + z * z).addcmul(x, -2 * sources.x).addcmul(z, -2 * sources.z)
 
 
-def _decay(squared: Tensor, sources: Sources, power: float) -> Tensor:
-    """(‖s‖/r) to the power `power`·ν/2; 1 on planar wavefronts."""
-    if sources.wavefront == "planar":
-        return torch.ones_like(squared)
-    return (sources.distance.square() / squared) ** (power * sources.exponent / 4)
-
-
-def _detour(x: Tensor, z: Tensor, excess: Tensor, squared: Tensor, sources: Sources) -> Tensor:
-    """r − ‖s‖ as the wavefront takes it."""
+def _propagated(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor, Tensor]:
+    """The amplitude (‖s‖/r)^(ν/2), the lag 2π·(r − ‖s‖) as the wavefront takes it, and 1/r."""
+    excess = _excess(x, z, sources)
+    squared = excess + sources.distance.square()
+    inverse = squared.rsqrt()
+    amplitude = _power(sources.distance * inverse, sources.exponent / 2)
     if sources.wavefront == "exact":
-        return excess / (squared.sqrt() + sources.distance)
-    along_x, along_z = x * sources.x / sources.distance, z * sources.z / sources.distance
+        return (
+            amplitude,
+            excess / (sources.distance / TURN).addcmul(squared, inverse, value=1 / TURN),
+            inverse,
+        )
+    along_x, along_z = x * (sources.x / sources.distance), z * (sources.z / sources.distance)
     if sources.wavefront == "planar":
-        return -along_x - along_z
+        return torch.ones_like(amplitude), -TURN * (along_x + along_z), inverse
     bend = x * x - along_x.square() + z * z - along_z.square()
-    return bend / (2 * sources.distance) - along_x - along_z
+    return amplitude, TURN * (bend / (2 * sources.distance) - along_x - along_z), inverse
 
 
-def _detour_slope(at: Tensor, source: Tensor, squared: Tensor, sources: Sources) -> Tensor:
-    """The derivative of `_detour` along one axis."""
-    if sources.wavefront == "exact":
-        return (at - source) * squared.rsqrt()
-    cosine = source / sources.distance
-    if sources.wavefront == "planar":
-        return -cosine
-    return at * (1 - cosine.square()) / sources.distance - cosine
+def _power(base: Tensor, exponent: float) -> Tensor:
+    return base if exponent == 1 else base**exponent
 
 
 def relative_fields(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor]:
@@ -84,65 +79,109 @@ def relative_fields(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Ten
 
     Coordinates broadcast against the sources' tensors.
     """
-    excess, squared = _spread(x, z, sources)
-    return _decay(squared, sources, 1), TURN * _detour(x, z, excess, squared, sources)
+    return _propagated(x, z, sources)[:2]
 
 
-def path_fields(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor]:
-    """Real and imaginary parts of each source's field, [B, K, L, M], at antennas [B, M]."""
-    amplitude, lag = relative_fields(x[:, None, None], z[:, None, None], sources)
+class PathFields(NamedTuple):
+    """Each source's field f at each antenna, [B, K, L, M] each."""
+
+    real: Tensor
+    imaginary: Tensor
+    inverse: Tensor  # 1/r
+
+    def summed(self) -> tuple[Tensor, Tensor]:
+        """Real and imaginary parts of h, [B, K, M]."""
+        return self.real.sum(2), self.imaginary.sum(2)
+
+
+def path_fields(x: Tensor, z: Tensor, sources: Sources) -> PathFields:
+    """At antennas [B, M]."""
+    amplitude, lag, inverse = _propagated(x[:, None, None], z[:, None, None], sources)
     cosine, sine = amplitude * lag.cos(), amplitude * lag.sin()
-    return (
-        sources.real * cosine + sources.imaginary * sine,
-        sources.imaginary * cosine - sources.real * sine,
+    return PathFields(
+        (sources.real * cosine).addcmul(sources.imaginary, sine),
+        (sources.imaginary * cosine).addcmul(-sources.real, sine),
+        inverse,
     )
 
 
 def element_fields(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor]:
     """Real and imaginary parts of h, [B, K, M], at antennas [B, M]."""
-    real, imaginary = path_fields(x, z, sources)
-    return real.sum(2), imaginary.sum(2)
+    return path_fields(x, z, sources).summed()
+
+
+def _linear_sums(terms: Tensor, *factors: Tensor) -> tuple[Tensor, ...]:
+    """Σ term·factor over users and sources, [B, M], for terms [B, K, L, M] and [B, K, L, 1]."""
+    return (torch.cat(factors, 3).flatten(1, 2).mT @ terms.flatten(1, 2)).unbind(1)
+
+
+def _radial_slopes(x: Tensor, z: Tensor, sources: Sources, terms: Tensor) -> tuple[Tensor, Tensor]:
+    """Σ term·(u − s) along x and z, [B, M]."""
+    total, to_x, to_z = _linear_sums(terms, torch.ones_like(sources.x), sources.x, sources.z)
+    return x * total - to_x, z * total - to_z
+
+
+def position_slopes(
+    x: Tensor,
+    z: Tensor,
+    sources: Sources,
+    fields: PathFields,
+    by_real: Tensor,
+    by_imaginary: Tensor,
+) -> tuple[Tensor, Tensor]:
+    """A function's slopes along x and z, [B, M] per wavelength, from its slopes g in h [B, K, M].
+
+    With ∂f = f·(∂ln amplitude − j·∂lag), a source adds Re(conj(g)·f)·∂ln amplitude and
+    Im(conj(g)·f)·∂lag. Here ∂ln amplitude = −(ν/2)·(u − s)/r², and the exact ∂lag = 2π·(u − s)/r.
+    """
+    (real, imaginary, inverse), fading = fields, -sources.exponent / 2
+    by_real, by_imaginary = by_real[:, :, None], by_imaginary[:, :, None]
+    by_amplitude = (real * (fading * by_real)).addcmul(imaginary, fading * by_imaginary)
+    by_lag = (imaginary * (TURN * by_real)).addcmul(real, -TURN * by_imaginary)
+    if sources.wavefront == "exact":
+        return _radial_slopes(x, z, sources, by_lag.addcmul(by_amplitude, inverse) * inverse)
+    cosines = sources.x / sources.distance, sources.z / sources.distance
+    bends = ((1 - cosine.square()) / sources.distance for cosine in cosines)
+    tilt_x, tilt_z, bend_x, bend_z = _linear_sums(by_lag, *cosines, *bends)
+    if sources.wavefront == "planar":
+        return -tilt_x, -tilt_z
+    slope_x, slope_z = _radial_slopes(x, z, sources, by_amplitude * inverse.square())
+    return slope_x + x * bend_x - tilt_x, slope_z + z * bend_z - tilt_z
+
+
+def _direct_gains(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor]:
+    """|h|² and r², [B, K, 1, M], of users with one source, whose phase cancels."""
+    squared = _excess(x[:, None, None], z[:, None, None], sources) + sources.distance.square()
+    at_origin = sources.real.square() + sources.imaginary.square()
+    return at_origin * _power(sources.distance.square() / squared, _decay(sources) / 2), squared
+
+
+def _decay(sources: Sources) -> float:
+    """ν, or 0 on planar wavefronts."""
+    return 0.0 if sources.wavefront == "planar" else sources.exponent
 
 
 def element_gains(x: Tensor, z: Tensor, sources: Sources) -> Tensor:
     """|h|² of every user at every antenna, [B, K, M], from coordinates [B, M]."""
-    if sources.x.shape[2] == 1:  # one source: the phase cancels
-        _, squared = _spread(x[:, None, None], z[:, None, None], sources)
-        at_origin = sources.real.square() + sources.imaginary.square()
-        return (at_origin * _decay(squared, sources, 2))[:, :, 0]
-    real, imaginary = element_fields(x, z, sources)
-    return real.square() + imaginary.square()
+    return gains_and_adjoint(x, z, sources)[0]
 
 
-def fields_and_slopes(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, ...]:
-    """Real and imaginary parts of h, of ∂h/∂x and of ∂h/∂z, per wavelength. [B, K, M] each."""
-    at_x, at_z = x[:, None, None], z[:, None, None]
-    _, squared = _spread(at_x, at_z, sources)
-    fading = (0.0 if sources.wavefront == "planar" else -sources.exponent / 2) / squared
-    real, imaginary = path_fields(x, z, sources)
-    parts = [real, imaginary]
-    for at, source in ((at_x, sources.x), (at_z, sources.z)):
-        growth, turning = fading * (at - source), TURN * _detour_slope(at, source, squared, sources)
-        parts += real * growth + imaginary * turning, imaginary * growth - real * turning
-    return tuple(part.sum(2) for part in parts)
-
-
-def gains_and_slopes(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor, Tensor]:
-    """`element_gains` with its derivatives along x and z, per wavelength. [B, K, M] each."""
-    at_x, at_z = x[:, None, None], z[:, None, None]
-    _, squared = _spread(at_x, at_z, sources)
-    fading = (0.0 if sources.wavefront == "planar" else -sources.exponent) / squared
+def gains_and_adjoint(
+    x: Tensor, z: Tensor, sources: Sources
+) -> tuple[Tensor, Callable[[Tensor], tuple[Tensor, Tensor]]]:
+    """`element_gains`, and the map from a function's slopes in them to those along x and z."""
     if sources.x.shape[2] == 1:
-        gains = element_gains(x, z, sources)
-        fading = fading[:, :, 0] * gains
-        return gains, fading * (at_x - sources.x)[:, :, 0], fading * (at_z - sources.z)[:, :, 0]
-    real, imaginary = path_fields(x, z, sources)
-    total_real, total_imaginary = real.sum(2, keepdim=True), imaginary.sum(2, keepdim=True)
-    # Of each field times the sum's conjugate, amplitude acts on one part and phase on the other.
-    aligned = (real * total_real + imaginary * total_imaginary) * fading
-    crossed = (imaginary * total_real - real * total_imaginary) * (2 * TURN)
-    slope_x, slope_z = (
-        (aligned * (at - source) + crossed * _detour_slope(at, source, squared, sources)).sum(2)
-        for at, source in ((at_x, sources.x), (at_z, sources.z))
-    )
-    return (total_real.square() + total_imaginary.square())[:, :, 0], slope_x, slope_z
+        gains, squared = _direct_gains(x, z, sources)
+
+        def direct(prices: Tensor) -> tuple[Tensor, Tensor]:
+            slope_x, slope_z = _radial_slopes(x, z, sources, prices[:, :, None] * gains / squared)
+            return -_decay(sources) * slope_x, -_decay(sources) * slope_z
+
+        return gains[:, :, 0], direct
+    fields = path_fields(x, z, sources)
+    real, imaginary = fields.summed()
+
+    def scattered(prices: Tensor) -> tuple[Tensor, Tensor]:
+        return position_slopes(x, z, sources, fields, 2 * prices * real, 2 * prices * imaginary)
+
+    return (real * real).addcmul(imaginary, imaginary), scattered

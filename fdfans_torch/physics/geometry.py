@@ -72,6 +72,7 @@ def distinct_pairs(x: Tensor) -> Tensor:
 
 def nearest_squared(x: Tensor, z: Tensor, some_x: Tensor, some_z: Tensor, index: Tensor) -> Tensor:
     """For the antennas `index` [n] at [B, n], the squared distance to the nearest of all [B, M]."""
-    squared = (x[..., None] - some_x[:, None]).square() + (z[..., None] - some_z[:, None]).square()
-    others = torch.arange(x.shape[-1], device=x.device)[:, None] != index
-    return squared.where(others, math.inf).amin(1)
+    across, up = x[..., None] - some_x[:, None], z[..., None] - some_z[:, None]
+    squared = across.square_().addcmul_(up, up)
+    squared[:, index, torch.arange(len(index), device=x.device)] = math.inf
+    return squared.amin(1)

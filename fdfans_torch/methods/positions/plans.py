@@ -27,11 +27,11 @@ class Pass(NamedTuple):
 
 # The TX antennas go first: a peak on which the phases line up is rarer than one that is only high.
 _WITH_BEAMS = (
-    Pass(14, 2, 1 / 3, 2.0, receivers=False),
-    Pass(5, 4, 1 / 3, 2.0, receivers=False),
-    Pass(2, 4, 1 / 3, 1.0, receivers=False),
-    Pass(1, 8, 1 / 6, 0.2, 2.0),
-    Pass(1, 8, 1 / 6, 0.05, 1.2),
+    Pass(16, 2, 1 / 2, 2.0, receivers=False),
+    Pass(8, 4, 1 / 2, 2.0, receivers=False),
+    Pass(3, 4, 1 / 3, 1.0, receivers=False),
+    Pass(1, 8, 1 / 3, 0.2, 2.0),
+    Pass(1, 4, 1 / 3, 0.05, 1.2),
 )
 # Under a floor, a curve that is at first almost linear finds beams that many users share, and a
 # sharper one those that wake weak users. Which is best shows only once the curve is nearly true.

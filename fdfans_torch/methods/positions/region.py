@@ -21,14 +21,16 @@ _HOLD_BACK_PASSES = 3
 def _push(x: Tensor, z: Tensor, some_x: Tensor, some_z: Tensor, _: Tensor, limit: Tensor) -> Tensor:
     """Some antennas' x and z, [B, 2, n], once each has gone half of the way out of its collisions.
 
-    `limit` [B, 1] is the squared spacing.
+    `limit` [B, 1] is the squared spacing. With ‖u − v‖² = ‖u‖² − 2u·v + ‖v‖², both the overlaps and
+    the sums over them are matrix products.
     """
-    across, up = some_x[:, None] - x[..., None], some_z[:, None] - z[..., None]
-    squared = (across * across + up * up) * limit[..., None].reciprocal()
+    points = torch.stack((x, z, torch.ones_like(x), x * x + z * z), 1)
+    room = _OVERSHOOT * limit - some_x * some_x - some_z * some_z
+    some = torch.stack((2 * some_x, 2 * some_z, room, -torch.ones_like(room)), 1)
+    overlap = torch.threshold(points.mT @ (some / limit[..., None]), _OVERSHOOT - 1, 0.0)
     # ½(d/r − 1) to second order, which needs no root and stays finite at r = 0.
-    overlap = _OVERSHOOT - squared
-    share = (overlap * (1 / 4 + overlap * (3 / 16))).where(squared < 1, 0.0)
-    return torch.stack((some_x + (share * across).sum(1), some_z + (share * up).sum(1)), 1)
+    sums = points[:, :3] @ overlap.addcmul(overlap, overlap, value=3 / 4) / 4
+    return torch.stack((some_x, some_z), 1) * (1 + sums[:, 2:]) - sums[:, :2]
 
 
 @dataclass(frozen=True)

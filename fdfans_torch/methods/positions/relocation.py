@@ -18,20 +18,15 @@ def _surroundings(
     """For antennas [B, M]: a window's nearby points [B, M, S], and 1 for each that is too near."""
     cells, squares = [], []
     for axis, part, at in zip((grid.z, grid.x), window, (z, x), strict=True):
-        points = axis.tiles.flatten()[part]
-        reach = min(len(points) - 1, math.floor(grid.spacing / axis.step + 0.5))
-        near = ((at - points[0]) / axis.step).round().clamp(0, len(points) - 1).long()[..., None]
-        near = near + torch.arange(-reach, reach + 1, device=at.device)
-        cells.append(near.clamp(0, len(points) - 1))
-        squares.append(
-            (points[cells[-1]] - at[..., None]).square().where(cells[-1] == near, math.inf)
-        )
-    close = squares[0][..., None] + squares[1][..., None, :] < grid.spacing * (
-        grid.spacing - _ROUNDING
-    )
-    return (cells[0][..., None] * len(points) + cells[1][..., None, :]).flatten(2), close.flatten(
-        2
-    ).short()
+        points, reach = axis.tiles.flatten()[part], grid.spacing - _ROUNDING / 4
+        count = min(len(points), math.ceil(2 * reach / axis.step))
+        first = ((at - reach - points[0]) / axis.step).ceil().clamp(0, len(points) - count).long()
+        cells.append(first[..., None] + torch.arange(count, device=at.device))
+        squares.append((points[cells[-1]] - at[..., None]).square())
+    room = grid.spacing * (grid.spacing - _ROUNDING) - squares[0]
+    close = squares[1][..., None, :] < room[..., None]
+    near = cells[0][..., None] * len(points) + cells[1][..., None, :]
+    return near.flatten(2), close.flatten(2).short()
 
 
 class _SharedPoints:
@@ -74,7 +69,7 @@ class _SharedPoints:
 class _SeparatePoints:
     """As `_SharedPoints`, where each box has points of its own."""
 
-    def __init__(self, maps: Tensor, grid: Grid, x: Tensor, z: Tensor, lifted: bool) -> None:
+    def __init__(self, maps: Tensor, grid: Grid, x: Tensor, z: Tensor) -> None:
         self._maps, self._grid, self._x, self._z = maps, grid, x.clone(), z.clone()
 
     def free(self, antenna: int, window: tuple[slice, slice]) -> Tensor:
@@ -116,7 +111,11 @@ def relocate(
     instances, across = torch.arange(len(maps), device=maps.device), len(grid.x.windows)
     found = torch.full_like(role, -1)
     lifted = own is None and grid.roomy
-    points = (_SeparatePoints if grid.blocked is None else _SharedPoints)(maps, grid, x, z, lifted)
+    points = (
+        _SeparatePoints(maps, grid, x, z)
+        if grid.blocked is None
+        else _SharedPoints(maps, grid, x, z, lifted)
+    )
     least = torch.full_like(x, -0.5 if lifted else _LEAST_WORTH)
     least = least if own is None else least.maximum(own)
     for antenna in movers:

@@ -22,13 +22,22 @@ from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.kernels import in_pieces, kernel
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.beams.beam import Downlink
-from fdfans_torch.physics.channel import Sources, element_gains, fields_and_slopes, gains_and_slopes
+from fdfans_torch.physics.channel import (
+    Sources,
+    element_gains,
+    gains_and_adjoint,
+    path_fields,
+    position_slopes,
+)
 from fdfans_torch.physics.coupling import coupling, coupling_and_slopes
 from fdfans_torch.physics.rate import FixedSlots
 
 _Result = TypeVar("_Result")
 _LEAST_CLEARANCE = 0.003
-_fields_and_slopes, _coupling_and_slopes = kernel(fields_and_slopes), kernel(coupling_and_slopes)
+# The utility takes many small operations, so its pieces are larger than the cache.
+_PIECE_FACTOR = 4
+_path_fields, _position_slopes = kernel(path_fields), kernel(position_slopes)
+_coupling_and_slopes = kernel(coupling_and_slopes)
 
 
 class Surface(Batch, ABC):
@@ -112,15 +121,16 @@ class UtilitySurface(Surface):
         return self.utility.span + margins.value
 
     def climb(self, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        elements = self.problem.users * self.problem.paths * self.problem.array.size
+        return in_pieces(UtilitySurface._climb, elements // _PIECE_FACTOR, self, x, z)
+
+    def _climb(self, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Autograd gives the slopes in h, and those of h are in closed form."""
-        problem = self.problem
-        elements = problem.users * problem.paths * problem.array.size
-        real, imaginary, *slopes = in_pieces(
-            _fields_and_slopes, elements, x, z, sources_of(problem)
-        )
+        problem, sources = self.problem, sources_of(self.problem)
+        fields = _path_fields(x, z, sources)
         coupling, *leaks = _coupling(problem, self.layout, x, z)
         with torch.enable_grad():
-            channel = torch.complex(real, imaginary).requires_grad_()
+            channel = torch.complex(*fields.summed()).requires_grad_()
             downlink, uplink, _ = gains_from_channel(
                 problem, self._with_beams(self.layout, channel), channel
             )
@@ -129,10 +139,10 @@ class UtilitySurface(Surface):
         )
         prices = margins.by_gain * downlink.shares[:, None], margins.by_uplink
         (by_channel,) = torch.autograd.grad((downlink.gains, uplink), channel, prices)
+        slopes = _position_slopes(x, z, sources, fields, by_channel.real, by_channel.imag)
         slope_x, slope_z = (
-            (by_channel.real * along[0] + by_channel.imag * along[1]).sum(1)
-            + margins.by_coupling[:, None] * leak
-            for along, leak in zip((slopes[:2], slopes[2:]), leaks, strict=True)
+            slope + margins.by_coupling[:, None] * leak
+            for slope, leak in zip(slopes, leaks, strict=True)
         )
         return self.utility.span + margins.value, slope_x, slope_z
 
@@ -156,15 +166,15 @@ def _climb(
     x: Tensor, z: Tensor, sources: Sources, fixed: _Fixed, coupled: bool
 ) -> tuple[Tensor, Tensor, Tensor]:
     tx, rx = fixed.tx, fixed.rx
-    gains, along_x, along_z = gains_and_slopes(x, z, sources)
+    gains, adjoint = gains_and_adjoint(x, z, sources)
     down, up = role_sums(gains, tx, rx)
     if coupled:
         total, leak_x, leak_z = coupling_and_slopes(x, z, tx, rx)
     leak = total[:, None] if coupled else 1.0
     height = (fixed.weights * fixed.slots.rates(down, up, leak)).sum(-1)
     price, cost = fixed.slots.slopes(down, up, leak, fixed.weights)
-    per_gain = (price * up)[..., None] * tx[:, None] + (price * down)[..., None] * rx[:, None]
-    slope_x, slope_z = (per_gain * along_x).sum(1), (per_gain * along_z).sum(1)
+    by_role = torch.stack((price * up, price * down), 2)
+    slope_x, slope_z = adjoint(by_role @ torch.stack((tx, rx), 1))
     if not coupled:
         return height, slope_x, slope_z
     return height, slope_x - cost * leak_x, slope_z - cost * leak_z
