@@ -22,6 +22,9 @@ class Sources(NamedTuple):
     exponent: float
     wavefront: str
 
+    def of_instances(self, index: Tensor | slice) -> "Sources":
+        return Sources._make((*(part[index] for part in self[:5]), *self[5:]))
+
 
 def prepare_sources(
     positions: Tensor,

@@ -112,7 +112,5 @@ def tile_fields(sources: Sources, x: Tensor, z: Tensor, exact: Tensor) -> Tensor
         if len(index) == len(exact):
             return method(sources, x, z)
         if len(index):
-            parts[index] = method(
-                Sources._make((*(part[index] for part in sources[:5]), *sources[5:])), x, z
-            )
+            parts[index] = method(sources.of_instances(index), x, z)
     return parts

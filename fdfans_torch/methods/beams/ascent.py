@@ -35,7 +35,7 @@ class _Fixed(NamedTuple):
 
 def squared(values: Tensor) -> Tensor:
     """|·|² of complex values."""
-    return values.real.square() + values.imag.square()
+    return values.real.square().addcmul(values.imag, values.imag)
 
 
 def _as_beams(point: Tensor, antennas: int) -> Tensor:

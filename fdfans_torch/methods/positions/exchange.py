@@ -21,7 +21,7 @@ from fdfans_torch.methods.positions.relocation import relocate
 from fdfans_torch.methods.utility import Utility, margins_at
 from fdfans_torch.methods.worth import Worth
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.gains import coupling_at, role_sums
+from fdfans_torch.model.gains import channel_at, coupling_at, role_sums
 from fdfans_torch.model.problem import Problem, is_coupled, planes
 from fdfans_torch.numerics.batch import Batch, where
 from fdfans_torch.physics.channel import TURN
@@ -57,11 +57,16 @@ def _maps(
     problem: Problem, layout: Layout, worth: Worth, field: GridChannel, receivers: bool
 ) -> tuple[Tensor, Tensor]:
     """Of RX and TX antennas, or of TX alone, [B, roles, Z, X]; and their offset [B, 1]."""
-    maps = (field.incoherent if worth.following is None else field.coherent)(worth.sending)[:, None]
-    if (layout.tx & layout.rx).any():
-        maps += field.incoherent(worth.receiving)[:, None]
-    elif receivers:
-        maps = torch.cat((field.incoherent(worth.receiving)[:, None], maps), 1)
+    both = bool((layout.tx & layout.rx).any())
+    if worth.following is None:
+        prices = torch.stack((worth.receiving, worth.sending), 1)
+        maps = field.incoherent(prices.sum(1, True) if both else prices[:, not receivers :])
+    else:
+        maps = field.coherent(worth.sending)[:, None]
+        if both:
+            maps += field.incoherent(worth.receiving[:, None])
+        elif receivers:
+            maps = torch.cat((field.incoherent(worth.receiving[:, None]), maps), 1)
     maps = maps.unflatten(2, field.grid.shape)
     if not is_coupled(problem):
         return maps, torch.zeros_like(maps[:, 0, 0, :1])
@@ -83,11 +88,17 @@ def _moved(
     """The layout and its channel once the movers have gone where they are worth more than `own`."""
     layout = point.layout
     role = layout.tx.long() * (maps.shape[1] - 1)
-    x, z, points = relocate(maps, own, role, *planes(problem, layout.positions), movers, field.grid)
+    roles = role[0].tolist() if (role == role[0]).all() else role
+    x, z, points = relocate(
+        maps, own, roles, *planes(problem, layout.positions), movers, field.grid
+    )
     layout = layout.replace(positions=Region.of(problem).positions(x, z))
     index = points.new_tensor(movers)
     points = points[:, index]
-    arrived = field.at(points.clamp(min=0))
+    if field.parts is None:
+        arrived = channel_at(problem, layout.positions[:, index])
+    else:
+        arrived = field.at(points.clamp(min=0))
 
     def updated(old: Tensor, new: Tensor) -> Tensor:
         return old.index_copy(2, index, new.where(points[:, None] >= 0, old[..., index]))

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.positions.grid import Grid, grid_for
-from fdfans_torch.model.problem import Problem, sources_of
+from fdfans_torch.model.problem import Problem, has_beams, sources_of
 from fdfans_torch.numerics.batch import Batch
-from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.numerics.kernels import in_pieces, piece_size
 from fdfans_torch.physics.tiles import normalised, tile_error, tile_fields
 from fdfans_torch.support.limits import MOST_FIELD_NUMBERS
 
@@ -33,14 +33,15 @@ def grid_of(problem: Problem, step: float) -> Grid:
 
 def numbers_of(problem: Problem, grid: Grid) -> int:
     """How many one instance's `GridChannel` holds."""
-    return 3 * problem.users * math.prod(grid.shape)
+    return (3 if has_beams(problem) else 1) * problem.users * math.prod(grid.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class GridChannel(Batch):
     """In float32, for N = Z·X points. What it is asked about may hold S copies of each instance."""
 
-    parts: Tensor  # [B, 2K, N] the real parts of h/scale, and then the imaginary ones
+    # [B, 2K, N] the real parts of h/scale, and then the imaginary ones. Only beams need them.
+    parts: Tensor | None
     gains: Tensor  # [B, K, N] |h/scale|²
     scale: Tensor  # [B, K]
     grid: Grid
@@ -48,9 +49,15 @@ class GridChannel(Batch):
     @classmethod
     def of(cls, problem: Problem, grid: Grid) -> Self:
         (sources, scale), x, z = normalised(sources_of(problem)), grid.x.tiles, grid.z.tiles
-        parts = tile_fields(sources, x, z, ~(tile_error(sources, x, z) < _MOST_ERROR).all(1))
-        real, imaginary = parts.chunk(2, 1)
-        return cls(parts, real.square().addcmul_(imaginary, imaginary), scale, grid)
+        exact, parts = ~(tile_error(sources, x, z) < _MOST_ERROR).all(1), None
+        gains = sources.x.new_empty(*scale.shape, math.prod(grid.shape))
+        size = len(scale) if has_beams(problem) else piece_size(gains[0].numel() // 8, x.device)
+        for first in range(0, len(scale), size):
+            some = slice(first, first + size)
+            parts = tile_fields(sources.of_instances(some), x, z, exact[some])
+            real, imaginary = parts.chunk(2, 1)
+            torch.mul(real, real, out=gains[some]).addcmul_(imaginary, imaginary)
+        return cls(parts if has_beams(problem) else None, gains, scale, grid)
 
     @property
     def highest(self) -> Tensor:
@@ -64,14 +71,15 @@ class GridChannel(Batch):
 
     def at(self, points: Tensor) -> Tensor:
         """Complex h [B·S, K, n] at the points [B·S, n]."""
+        assert self.parts is not None
         chosen = self.parts.take_along_dim(points.view(len(self), 1, -1), 2).double()
         channel = torch.complex(*chosen.chunk(2, 1)) * self.scale[..., None]
         return channel.unflatten(2, (-1, points.shape[1])).transpose(1, 2).flatten(0, 1)
 
     def incoherent(self, prices: Tensor) -> Tensor:
-        """Σ price·|h|², [B·S, N], for prices [B·S, K]."""
-        scaled = prices.view(len(self), -1, prices.shape[1]) * self.scale.square()[:, None]
-        return (scaled.float() @ self.gains).flatten(0, 1)
+        """Σ price·|h|², [B·S, ..., N], for prices [B·S, ..., K]."""
+        scaled = prices.reshape(len(self), -1, prices.shape[-1]) * self.scale.square()[:, None]
+        return (scaled.float() @ self.gains).view(*prices.shape[:-1], -1)
 
     def curvature(self, worth: Tensor, others: Tensor, total: Tensor, exponent: Tensor) -> Tensor:
         """Σ worth·((yᵃ − 1)/a − (y − 1)), [B·S, N], for y = (others + |h|²)/total and [B·S, K]."""
@@ -96,6 +104,7 @@ class GridChannel(Batch):
 
     def coherent(self, weights: Tensor) -> Tensor:
         """Σ_r |Σ_k weight·h|², [B·S, N], for complex weights [B·S, R, K]."""
+        assert self.parts is not None
         scaled = weights.unflatten(0, (len(self), -1)) * self.scale[:, None, None]
         rows = torch.cat((scaled.conj(), 1j * scaled.conj()), 2).resolve_conj()
         rows = torch.cat((rows.real, rows.imag), 3).float()

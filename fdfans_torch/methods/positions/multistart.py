@@ -28,7 +28,7 @@ from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.kernels import budget_for
 
-_GRID_ELEMENTS = {"cpu": 2**26, "other": 2**29}
+_GRID_ELEMENTS = {"cpu": 2**25, "other": 2**29}
 _RANK = 2  # of the transmit covariance during the search, with a linear harvester
 _CLEARANCE = 0.4
 _DAMPING = 0.25

@@ -66,7 +66,7 @@ def plans_for(problem: Problem, *, careful: bool, thorough: bool) -> list[list[P
     """The passes of each search. The starts that are left after the last are all polished."""
     factor, crowded = 2 if thorough else 1, is_crowded(problem.array)
     most, share = max(1, factor**2 * _MOST_STARTED_USERS // problem.users), 1.0
-    plans: list[Sequence[Pass]] = [_USUAL]
+    plans: list[Sequence[Pass]] = [_USUAL[::2] if problem.harvester.is_linear else _USUAL]
     if has_beams(problem):
         # Crowded boxes leave few patterns to choose among.
         share, plans = factor**2 / (2 if crowded else 1), [_WITH_BEAMS]

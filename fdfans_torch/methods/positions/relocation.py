@@ -91,7 +91,7 @@ class _SeparatePoints:
 def relocate(
     maps: Tensor,
     own: Tensor | None,
-    role: Tensor,
+    role: Tensor | Sequence[int],
     x: Tensor,
     z: Tensor,
     movers: Sequence[int],
@@ -102,14 +102,15 @@ def relocate(
     Args:
         maps: [B, roles, Z, X] an antenna's worth, which is not negative. They are overwritten.
         own: [B, M] each antenna's present worth. Without it, all must move, and start afresh.
-        role, x, z: [B, M] each antenna's map, and its place in wavelengths.
+        role: [B, M] each antenna's map. A list holds for all instances, and is quicker.
+        x, z: [B, M] each antenna's place in wavelengths.
         movers: the n antennas, in their order.
         grid: of the maps.
 
     Returns x and z, and each antenna's new point [B, M] as row·X + column, or −1 if it stays.
     """
     instances, across = torch.arange(len(maps), device=maps.device), len(grid.x.windows)
-    found = torch.full_like(role, -1)
+    found = torch.full_like(x, -1, dtype=torch.long)
     lifted = own is None and grid.roomy
     points = (
         _SeparatePoints(maps, grid, x, z)
@@ -120,7 +121,9 @@ def relocate(
     least = least if own is None else least.maximum(own)
     for antenna in movers:
         rows, columns = grid.z.windows[antenna // across], grid.x.windows[antenna % across]
-        box, mine = points.free(antenna, (rows, columns)), role[:, antenna]
+        box = points.free(antenna, (rows, columns))
+        mine = role[:, antenna] if isinstance(role, Tensor) else 0
+        box = box if isinstance(role, Tensor) else box[:, role[antenna], None]
         # Maxima vectorise and their indices do not, so only one row and one column are searched.
         column = box.amax(2)[instances, mine].argmax(1)
         best, row = box[instances, mine, :, column].max(1, keepdim=True)
