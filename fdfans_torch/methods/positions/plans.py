@@ -27,9 +27,9 @@ class Pass(NamedTuple):
 
 # The TX antennas go first: a peak on which the phases line up is rarer than one that is only high.
 _WITH_BEAMS = (
-    Pass(16, 2, 1 / 2, 2.0, receivers=False),
-    Pass(8, 4, 1 / 2, 2.0, receivers=False),
-    Pass(3, 4, 1 / 3, 1.0, receivers=False),
+    Pass(12, 2, 1 / 2, 2.0, receivers=False),
+    Pass(6, 4, 1 / 2, 2.0, receivers=False),
+    Pass(2, 4, 1 / 3, 1.0, receivers=False),
     Pass(1, 8, 1 / 3, 0.2, 2.0),
     Pass(1, 4, 1 / 3, 0.05, 1.2),
 )

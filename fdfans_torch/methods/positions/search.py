@@ -28,6 +28,7 @@ _LOW_RATE = 6.0  # bit/s/Hz: at less, a few per cent of gain are a per cent of v
 _NEAR = 30.0  # box sides
 _RANDOM_PAIRS = 256  # random starts, times the pairs of antennas that each must get right
 _STRETCHED, _CLIMBS = 16, 24
+_COST_OF_BEAMS = 10  # a later proposal must gain this much more if beams have to follow it
 _MOST_RANDOM_USERS = 400  # of all random starts together
 
 
@@ -67,9 +68,9 @@ def _by_scans(problem: Problem, allocation: Allocation, context: Context, scans:
 
 
 def _polished(problem: Problem, found: Anchor, context: Context, **steps: bool) -> Layout:
-    scheme, layout = context.scheme_definition, found.layout
+    scheme = context.scheme_definition
     if is_papers(problem):
-        start = Appraisal.of(problem, layout, scheme)
+        start = Appraisal.of(problem, found.layout, scheme)
         return polish(problem, start.allocation, context, **steps)
     for clearance in _CLEARANCES:
         if len(index := indices(found.utility.clearance < clearance)):
@@ -137,7 +138,9 @@ def _by_exchange(
 def propose(problem: Problem, allocation: Allocation, context: Context) -> Layout:
     """Search in the first round, unless the caller gave a start. After that, only polish."""
     if not context.opening:
-        return polish(problem, allocation, context)
+        steered = has_beams(problem) and not context.thorough
+        tolerance = context.tolerance * (_COST_OF_BEAMS if steered else 1)
+        return polish(problem, allocation, context.replace(tolerance=tolerance))
     layout, searching, peaks = (
         allocation.layout,
         ~context.started | context.thorough,
