@@ -28,6 +28,7 @@ _LOW_RATE = 6.0  # bit/s/Hz: at less, a few per cent of gain are a per cent of v
 _NEAR = 30.0  # box sides
 _RANDOM_PAIRS = 256  # random starts, times the pairs of antennas that each must get right
 _STRETCHED, _CLIMBS = 16, 24
+_FURTHER_SEARCHES = 2
 _COST_OF_BEAMS = 10  # a later proposal must gain this much more if beams have to follow it
 _MOST_RANDOM_USERS = 400  # of all random starts together
 
@@ -135,20 +136,15 @@ def _by_exchange(
     )
 
 
-def propose(problem: Problem, allocation: Allocation, context: Context) -> Layout:
-    """Search in the first round, unless the caller gave a start. After that, only polish."""
-    if not context.opening:
-        steered = has_beams(problem) and not context.thorough
-        tolerance = context.tolerance * (_COST_OF_BEAMS if steered else 1)
-        return polish(problem, allocation, context.replace(tolerance=tolerance))
-    layout, searching, peaks = (
-        allocation.layout,
-        ~context.started | context.thorough,
-        has_peaks(problem),
-    )
-    scanned = (peaks | _has_near_user(problem) | bool(problem.array.port_step)) & worth_scanning(
-        problem.array, problem.wavelength
-    )
+def _is_scanned(problem: Problem) -> Tensor:
+    """[B]: whether the gain changes enough across a box for a grid to show where to go."""
+    varies = has_peaks(problem) | _has_near_user(problem) | bool(problem.array.port_step)
+    return varies & worth_scanning(problem.array, problem.wavelength)
+
+
+def _opening(problem: Problem, allocation: Allocation, context: Context) -> Layout:
+    layout, searching = allocation.layout, ~context.started | context.thorough
+    scanned = _is_scanned(problem)
     care = scanned & _needs_care(problem, context)
     for scans, careful in ((False, False), (True, False), (True, True)):
         if len(index := indices(searching & (scanned == scans) & (care == careful))):
@@ -158,10 +154,35 @@ def propose(problem: Problem, allocation: Allocation, context: Context) -> Layou
                 layout, index, _by_scans(*given) if quick else _by_exchange(*given, careful)
             )
     for glide in (False, True):
-        if len(index := indices(~searching & (peaks != glide))):
+        if len(index := indices(~searching & (has_peaks(problem) != glide))):
             layout = put(
                 layout,
                 index,
                 polish(problem[index], allocation[index], context[index], glide=glide),
             )
+    return layout
+
+
+def _searches_again(problem: Problem, context: Context) -> Tensor:
+    """[B]: where one search ends far from the next.
+
+    In a crowd or with coupling each antenna's best place depends on the others', and at a low rate
+    a small loss of gain is a large one of value.
+    """
+    entangled = (is_crowded(problem.array) or is_coupled(problem)) and is_papers(problem)
+    due = entangled and context.round <= _FURTHER_SEARCHES
+    return due & _is_scanned(problem) & ~context.started & (context.sum_rate < _LOW_RATE)
+
+
+def propose(problem: Problem, allocation: Allocation, context: Context) -> Layout:
+    """Search in the first round, unless the caller gave a start. After that, mostly polish."""
+    if context.opening:
+        return _opening(problem, allocation, context)
+    steered = has_beams(problem) and not context.thorough
+    tolerance = context.tolerance * (_COST_OF_BEAMS if steered else 1)
+    layout = polish(problem, allocation, context.replace(tolerance=tolerance))
+    if len(index := indices(_searches_again(problem, context))):
+        start = allocation[index].replace(positions=layout.positions[index])
+        found = _by_exchange(problem[index], start, context[index], scans=True, careful=True)
+        layout = put(layout, index, found)
     return layout
