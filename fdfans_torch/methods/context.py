@@ -13,6 +13,7 @@ from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.keyed_random import uniform
 
 _METHOD_STREAM = 2  # the scenario draws from 0 and 1
+MOST_CAREFUL_USERS = 200  # with more, a small array gets no more effort than a large one
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

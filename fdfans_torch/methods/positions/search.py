@@ -6,7 +6,7 @@ from torch import Tensor
 from fdfans_torch.methods.anchor import Anchor, cleared
 from fdfans_torch.methods.appraisal import Appraisal
 from fdfans_torch.methods.beams.plain import without_beams
-from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.context import MOST_CAREFUL_USERS, Context
 from fdfans_torch.methods.positions.gradient import climbed, polish
 from fdfans_torch.methods.positions.grid import is_crowded, worth_scanning
 from fdfans_torch.methods.positions.multistart import multistart
@@ -42,7 +42,8 @@ def _has_near_user(problem: Problem) -> Tensor:
 def _needs_care(problem: Problem, context: Context) -> Tensor:
     """[B]: where one scan would often end on the wrong peaks, or that would cost much."""
     few = ((problem.weights > 0) & (problem.conversion_efficiency > 0)).sum(-1) <= _FEW_USERS
-    small = problem.array.size <= _SMALL_ARRAY or is_crowded(problem.array)
+    small = problem.array.size <= _SMALL_ARRAY and problem.users <= MOST_CAREFUL_USERS
+    small = small or is_crowded(problem.array)
     return (context.sum_rate < _LOW_RATE) | few | _has_near_user(problem) | small | context.thorough
 
 

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.appraisal import Appraisal
-from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.context import MOST_CAREFUL_USERS, Context
 from fdfans_torch.methods.roles import directed
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import gains_at, gains_from_sums, group_leakage, role_sums
@@ -109,7 +109,9 @@ def propose(problem: Problem, allocation: Allocation, context: Context) -> Layou
         form = form + (to_inr * unit_link(problem).inr)[:, None, None] * quiet
 
     # The form is only first order, which misleads where one group is much of the array.
-    careful = context.thorough or problem.array.size <= _FEW_ANTENNAS
+    careful = context.thorough or (
+        problem.array.size <= _FEW_ANTENNAS and problem.users <= MOST_CAREFUL_USERS
+    )
     fixed = not context.scheme_definition.moves  # the roles are then all that there is to choose
     count, enumerated = (
         (_FINALISTS, _CAREFULLY_ENUMERATED) if careful or fixed else (1, _ENUMERATED)
