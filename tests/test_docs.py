@@ -7,12 +7,12 @@ import yaml
 
 import fdfans_torch as fd
 from fdfans_torch.cli.overrides import prepared
-from fdfans_torch.cli.solve_settings import SolveSettings
 from fdfans_torch.cli.train_settings import TrainSettings
 from fdfans_torch.methods.registry import BLOCKS, choices_of
 from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.physics.channel import WAVEFRONTS
 from fdfans_torch.physics.coupling import SI_MODELS
+from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.scenarios.declaration import as_text, declared
 from fdfans_torch.support.presets import preset_names
 

@@ -37,7 +37,7 @@ def test_the_public_members_are_deliberate(name):
 
 def test_a_scenario_has_little_beside_its_keys():
     others = public(fd.Scenario) - vars(fd.Scenario()).keys()
-    assert others == {"array", "preset", "replace", "sample", "wavelength"}
+    assert others == {"array", "preset", "problem", "replace", "sample", "wavelength"}
 
 
 def test_everything_public_has_a_docstring():

@@ -23,9 +23,9 @@ from fdfans_torch.cli.help import register_help
 from fdfans_torch.cli.overrides import prepared
 from fdfans_torch.cli.plain_warnings import plain_warnings
 from fdfans_torch.cli.saved import with_saved
-from fdfans_torch.cli.schema import DATED_FOLDER, Settings, structured
 from fdfans_torch.cli.sweeps import sweep_claimed
 from fdfans_torch.runs.folder import OutputFolder
+from fdfans_torch.runs.schema import DATED_FOLDER, Settings, structured
 from fdfans_torch.support.errors import InputError, require_choice
 from fdfans_torch.support.presets import CONF
 

@@ -9,15 +9,16 @@ from typing import Any
 
 from fdfans_torch.cli.plain_warnings import raised_warnings
 from fdfans_torch.cli.report import report
-from fdfans_torch.cli.solve_settings import SolveSettings
 from fdfans_torch.io.reports.summary import Tally
 from fdfans_torch.io.reports.tables import write_tables
 from fdfans_torch.io.results.mat_file import write_mat
 from fdfans_torch.io.results.results_file import load
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.plots.plot import PICTURES
 from fdfans_torch.runs.chunks import Chunks
 from fdfans_torch.runs.settings_record import CONFIG
+from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.runs.stored import is_stored, write_json
 from fdfans_torch.scenarios.keys import measured_curve
 
@@ -25,15 +26,7 @@ Parts = Iterable[tuple[Problem, Solution]]
 RESULTS, MAT, SUMMARY = "results.npz", "results.mat", "summary.json"
 RECORD = (RESULTS, SUMMARY, CONFIG)
 TABLES = ("instances.csv", "users.csv")
-PLOTS = (
-    "site.png",
-    "coverage.png",
-    "layout.png",
-    "field.png",
-    "schedule.png",
-    "convergence.png",
-    "tensorboard",
-)
+PLOTS = (*(f"{name}.png" for name in PICTURES), "tensorboard")
 
 
 def finish(settings: SolveSettings, folder: Path, chunks: Chunks, warnings: list[str]) -> None:

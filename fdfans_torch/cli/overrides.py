@@ -7,7 +7,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from fdfans_torch.cli.schema import ALIASES, GROUPS, Settings, require_key
+from fdfans_torch.runs.schema import ALIASES, GROUPS, Settings, require_key
 from fdfans_torch.support.errors import InputError, require_choice
 from fdfans_torch.support.presets import preset_names
 

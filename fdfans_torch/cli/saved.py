@@ -5,7 +5,7 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
-from fdfans_torch.cli.schema import GROUPS
+from fdfans_torch.runs.schema import GROUPS
 from fdfans_torch.runs.settings_record import CONFIG, MADE_FROM, read_record
 from fdfans_torch.support.presets import preset_names, preset_values
 

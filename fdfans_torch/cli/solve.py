@@ -8,11 +8,7 @@ from functools import partial
 import torch
 
 from fdfans_torch.cli.app import run_command
-from fdfans_torch.cli.instances import instances_of
 from fdfans_torch.cli.outputs import MAT, PLOTS, RECORD, RESULTS, TABLES, complete, finish
-from fdfans_torch.cli.progress import progress_bar
-from fdfans_torch.cli.sections.words import counted
-from fdfans_torch.cli.solve_settings import SolveSettings
 from fdfans_torch.cli.study import run_study
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
@@ -20,12 +16,16 @@ from fdfans_torch.runs.chunks import Chunks, Instances
 from fdfans_torch.runs.fingerprints import fingerprints
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.hardware import use_threads
+from fdfans_torch.runs.instances import instances_of
 from fdfans_torch.runs.ranks import Ranks, joined
 from fdfans_torch.runs.run import open_run
 from fdfans_torch.runs.settings_record import CONFIG, SettingsRecord, kept_choices
+from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.runs.stored import is_stored
 from fdfans_torch.solving.solve import settle, solve_batches
 from fdfans_torch.support.errors import InputError
+from fdfans_torch.support.progress import progress_bar
+from fdfans_torch.support.words import counted
 from fdfans_torch.warm_start.start import starter_for
 
 _CHUNKS = "chunks"

@@ -1,95 +1,37 @@
-"""`study=`: solve a study's points, and write its figures, tables and page."""
+"""`study=`: run a study, and report on it."""
 
 import sys
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from functools import partial
 
-import torch
-
-from fdfans_torch.cli.instances import instances_of
-from fdfans_torch.cli.progress import progress_bar
-from fdfans_torch.cli.sections.words import counted
-from fdfans_torch.cli.solve_settings import SolveSettings
-from fdfans_torch.io.reports.chart import Chart, write_csv
+from fdfans_torch.io.reports.chart import Chart
 from fdfans_torch.io.reports.intervals import interval_text
-from fdfans_torch.io.reports.study_page import write_page
-from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.folder import OutputFolder
-from fdfans_torch.runs.hardware import choose_device
-from fdfans_torch.runs.ranks import Ranks
-from fdfans_torch.runs.run import open_run
-from fdfans_torch.runs.settings_record import CONFIG, write_config
-from fdfans_torch.runs.stored import digest
-from fdfans_torch.runs.study_record import POINTS, StudyRecord
-from fdfans_torch.scenarios.scenario import Scenario
-from fdfans_torch.studies.definition import read_study
-from fdfans_torch.studies.measure import chart, plan
-from fdfans_torch.studies.point import Point
-from fdfans_torch.studies.work import Work
-from fdfans_torch.support.version import __version__
-
-_PAGE, _EVENTS = "index.html", "tensorboard"
+from fdfans_torch.runs.solve_settings import SolveSettings
+from fdfans_torch.runs.study_record import POINTS
+from fdfans_torch.studies.outputs import figure_endings, shared_files
+from fdfans_torch.studies.running import StudyRun
+from fdfans_torch.support.progress import progress_bar
+from fdfans_torch.support.words import counted
 
 
 def run_study(settings: SolveSettings, output: OutputFolder) -> None:
-    """Every point, method and results file is checked before the folder is made."""
-    settings = replace(settings, device=choose_device(settings.device))
-    base = Point(settings.scenario, settings.solver, settings.scheme, settings.warm_start)
-    study, warnings = read_study(str(settings.study), base), []
-
-    def instances(scenario: Scenario) -> Problem:
-        every, found = instances_of(replace(settings, scenario=scenario))
-        warnings.extend(found)
-        return every.part(0, every.count)
-
-    work = Work(instances, settings.device, getattr(torch, settings.dtype))
-    plans = [(figure, plan(figure, work)) for figure in study.figures]
-    count = len(work.problem(study.figures[0].curves[0].points[0].scenario))
-    kinds = ("pdf", "png") * settings.plots + ("csv",) * settings.tables
-    others = (CONFIG, *(_PAGE, _EVENTS) * settings.plots)
-    files = [*others, *(f"{figure.name}.{kind}" for figure in study.figures for kind in kinds)]
-    names = digest(settings.study), digest(settings.study, *work.jobs)
-    with open_run(output, StudyRecord(*names, files, settings.resume), Ranks()) as (folder, _):
-        for warning in dict.fromkeys(warnings):
+    run = StudyRun(str(settings.study), settings)
+    with run.opened(output) as (folder, missing):
+        for warning in run.warnings:
             print(f"warning: {warning}", file=sys.stderr)
-        config = replace(settings, instances=count, output_dir=str(folder)).config()
-        missing, started = work.missing(folder / POINTS), time.perf_counter()
-        size = f"{counted(len(work.jobs), 'point')} of {counted(count, 'instance')}"
-        print(f"{study.title}: {counted(len(plans), 'figure')}, {size}", flush=True)
-        if done := len(work.jobs) - len(missing):
+        figures, started = counted(len(run.study.figures), "figure"), time.perf_counter()
+        print(f"{run.study.title}: {figures}, {run.size}", flush=True)
+        if done := len(run.work.jobs) - len(missing):
             print(f"Going on in {folder}, which holds {done:,} of them", flush=True)
-        with progress_bar(len(missing), "points") as bar:
-            for step in work.do(folder / POINTS, missing):
-                bar.update(step)
+        charts = run.solve(folder, missing, partial(progress_bar, unit="points"))
         seconds = time.perf_counter() - started
-        charts = [chart(figure, sources, folder / POINTS) for figure, sources in plans]
-        print(*map(_report, charts), sep="\n")
-        write_config(folder, config)
-        for each in charts if settings.tables else ():
-            write_csv(folder / f"{each.name}.csv", each)
-        if settings.plots:
-            lead = f"{size}, from seed {settings.solver.seed}, by fdfans-torch {__version__}."
-            _draw(folder, study.title, lead, charts, config)
+        print(*map(_report, charts), sep="\n", flush=True)
+        run.write(folder, charts)
     print(f"\nSolved {counted(len(missing), 'point')} in {seconds:.1f} s. Written to {folder}")
-    print(f"  {', '.join((*others, POINTS))}")
-    if kinds:
-        print(f"  for each figure: {', '.join(kinds)}")
-
-
-def _draw(
-    folder: Path, title: str, lead: str, charts: Sequence[Chart], config: Mapping[str, Any]
-) -> None:
-    """The pictures, the page and TensorBoard's events, whose libraries are slow to import."""
-    from fdfans_torch.io.reports.study_events import write_study_events
-    from fdfans_torch.plots.curves import write_figure
-
-    for each in charts:
-        write_figure(folder, each)
-    write_page(folder / _PAGE, title, lead, charts, config)
-    write_study_events(folder / _EVENTS, charts)
+    print(f"  {', '.join((*shared_files(settings), POINTS))}")
+    if endings := figure_endings(settings):
+        print(f"  for each figure: {', '.join(endings)}")
 
 
 def _report(chart: Chart) -> str:

@@ -10,8 +10,8 @@ from time import strftime
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from fdfans_torch.cli.overrides import is_sweep
-from fdfans_torch.cli.schema import DATED
 from fdfans_torch.runs.folder import OutputFolder
+from fdfans_torch.runs.schema import DATED
 
 
 @contextmanager

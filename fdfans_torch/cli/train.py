@@ -10,8 +10,6 @@ import torch
 
 from fdfans_torch.cli.app import run_command
 from fdfans_torch.cli.monitor import Monitor
-from fdfans_torch.cli.progress import progress_bar
-from fdfans_torch.cli.sections.words import counted
 from fdfans_torch.cli.train_settings import TrainSettings
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.runs.fingerprints import fingerprints
@@ -23,6 +21,8 @@ from fdfans_torch.runs.settings_record import SettingsRecord, kept_choices, warn
 from fdfans_torch.runs.stored import is_stored, write_json
 from fdfans_torch.solving.solve import settle
 from fdfans_torch.support.errors import InputError
+from fdfans_torch.support.progress import progress_bar
+from fdfans_torch.support.words import counted
 from fdfans_torch.warm_start import report
 from fdfans_torch.warm_start.controls import controls
 from fdfans_torch.warm_start.data import Data, Teacher, drawn, from_results, from_teacher

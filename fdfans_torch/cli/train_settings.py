@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from fdfans_torch.cli.schema import Settings
 from fdfans_torch.model.schemes import SCHEMES
+from fdfans_torch.runs.schema import Settings
 from fdfans_torch.support.errors import InputError, require_choice, require_number
 
 

@@ -9,8 +9,8 @@ from fdfans_torch.support.limits import (
     MOST_ANTENNAS,
     MOST_INSTANCES,
     MOST_PATHS,
-    MOST_UNPACKED_BYTES,
     MOST_USERS,
+    require_unpacked,
     require_within,
 )
 
@@ -31,11 +31,6 @@ class Header(NamedTuple):
 
     shape: tuple[int, ...]
     entry_bytes: int
-
-
-def require_unpacked(size: int) -> None:
-    """Refuse an input that needs too many bytes."""
-    require_within("bytes once unpacked", size, MOST_UNPACKED_BYTES, "Split the input.")
 
 
 def require_headers(headers: Mapping[str, Header]) -> None:

@@ -7,9 +7,9 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 import numpy as np
 
 from fdfans_torch.io.headers import Header, matched, require_headers
-from fdfans_torch.io.values import typed
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import FilePath, reading
+from fdfans_torch.support.values import typed
 
 FORMAT_VERSION = 2
 

@@ -15,8 +15,9 @@ class Multipliers(Batch):
 
     weights: Tensor  # [B, K] λ, the Lagrange multipliers of the rates, to any common scale
     curvature: Tensor  # [B, K] c from 0 to 1, as in `Objective.curvature`
+    floor_weights: Tensor  # [B, K] ν, the part of λ that is owed to a required rate
 
     @classmethod
     def linear(cls, weights: Tensor) -> Self:
         """Those of a WSR."""
-        return cls(weights, torch.zeros_like(weights))
+        return cls(weights, none := torch.zeros_like(weights), none)

@@ -110,7 +110,7 @@ class Solution(Batch):
                 vars(self)[name] = wsr
 
     def __repr__(self) -> str:
-        means = f"mean value {float(self.value.nanmean()):.5g}, WSR {float(self.wsr.nanmean()):.4f}"
+        means = f"mean value {self.value.nanmean().item():.5g}, WSR {self.wsr.nanmean().item():.4f}"
         return f"Solution({len(self)} instances, {self.scheme}, {means} bit/s/Hz)"
 
     @classmethod

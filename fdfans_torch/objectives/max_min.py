@@ -21,6 +21,11 @@ class MaxMin(Objective):
         least = (rates / terms.weights.where(counted, 1.0)).where(counted, math.inf).amin(-1)
         return least.where(counted.any(-1), 0.0)
 
+    def tangent(self, terms: Terms, rates: Tensor, spent: Tensor, weights: Tensor) -> Tensor:
+        """The users who share the minimum count by their multipliers."""
+        weights = weights.where(terms.weights > 0, 0.0)
+        return (weights * rates).sum(-1) / (weights * terms.weights).sum(-1)
+
     def program(self, terms: Terms) -> Program:
         return Program.of(terms, level=terms.weights)
 

@@ -92,6 +92,13 @@ class Objective(ABC):
     def bound(self, terms: Terms, limit: RateLimit) -> Tensor:
         """The highest value [B] that the limit allows."""
 
+    def tangent(self, terms: Terms, rates: Tensor, spent: Tensor, weights: Tensor) -> Tensor:
+        """[B]: the value's part of the Lagrangian, at an optimum with the multipliers `weights`.
+
+        Only a value that has a kink there needs more than itself.
+        """
+        return self.value(terms, rates, spent)
+
     def require_optimum(self, terms: Terms) -> None:
         """Raise an `InputError` for terms under which no schedule is best."""
         return

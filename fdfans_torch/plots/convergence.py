@@ -7,7 +7,7 @@ from fdfans_torch.io.reports.figures import axis_label, improvement, short_name,
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.objectives import OBJECTIVES
-from fdfans_torch.plots.style import BLUE, GREY, SKY, VERMILION
+from fdfans_torch.plots.style import BLUE, GREY, SKY, VERMILION, Picture
 
 _MOST_CURVES = 50
 _LEAST_SPAN = 1e-4  # of the value, so that a gain in the ninth digit is drawn flat
@@ -24,7 +24,7 @@ def convergence_figure(problem: Problem, solution: Solution, instances: int = 0)
     known = levels.isfinite()
     start = history.gather(1, known.int().argmax(1, keepdim=True))
     rounds, gains = range(history.shape[1]), improvement(problem, history, start)
-    figure = Figure(figsize=(8.4, 3.8))
+    figure = Picture(figsize=(8.4, 3.8))
     level, gain = figure.subplots(1, 2, sharex=True)
     name = f"mean {short_name(objective)}"
     level.plot(rounds, levels.nanmean(0).tolist(), "o-", color=BLUE, ms=4, label=name)

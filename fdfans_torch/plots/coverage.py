@@ -20,7 +20,7 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.units import watts_to_dbm
 from fdfans_torch.plots.site import MOST_LABELS, draw_station, place_labels
-from fdfans_torch.plots.style import VERMILION, shortened
+from fdfans_torch.plots.style import VERMILION, Picture, shortened
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 
@@ -71,7 +71,7 @@ def coverage_figure(problem: Problem, solution: Solution, scenario: Scenario) ->
     peaks = _in_dbm(peak_received_power(problem, allocation)[0])
     scale = _scale(levels, peaks[present])
 
-    figure = Figure(figsize=(8.4, 7.6))
+    figure = Picture(figsize=(8.4, 7.6))
     axes = figure.subplots()
     image = axes.pcolormesh(x, y, levels, cmap=_COLOURS, norm=scale)
     figure.colorbar(image, label="peak received power (dBm)", extend="both", shrink=0.8)

@@ -15,7 +15,7 @@ from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.plots.layout import draw_antennas
 from fdfans_torch.plots.prices import beam_mixtures, user_prices
 from fdfans_torch.plots.room import outline_room
-from fdfans_torch.plots.style import MILLIMETRES, ORANGE
+from fdfans_torch.plots.style import MILLIMETRES, ORANGE, Picture
 
 _POINTS = 128  # along a panel's side
 _CLOSE_UP = 8  # wavelengths across
@@ -59,7 +59,7 @@ def field_figure(problem: Problem, solution: Solution) -> Figure:
     half = problem.p_avg.new_tensor(array.sides()) / 2 + margin
     close = half.clamp(max=_CLOSE_UP * problem.wavelength / 2)
     zoomed = bool(half.max() > 1.5 * close.max())
-    figure = Figure(figsize=(8.4 if zoomed else 5.2, 7.4))
+    figure = Picture(figsize=(8.4 if zoomed else 5.2, 7.4))
     rows = figure.subplots(2, 1 + zoomed, squeeze=False)
     fringes = problem.paths > 1 or bool(has_peaks(problem))
     blurred = fringes and 2 * float(half.max()) / _POINTS > _COARSEST * problem.wavelength

@@ -1,9 +1,10 @@
 """The pictures of one run."""
 
-import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
@@ -11,10 +12,26 @@ from fdfans_torch.plots.convergence import convergence_figure
 from fdfans_torch.plots.coverage import coverage_figure
 from fdfans_torch.plots.field import field_figure
 from fdfans_torch.plots.layout import layout_figure
+from fdfans_torch.plots.plot import PICTURES
 from fdfans_torch.plots.schedule import schedule_figure
 from fdfans_torch.plots.site import site_figure
-from fdfans_torch.plots.style import house_style, save_png
+from fdfans_torch.plots.style import house_style, save_png, warn_of_missing_letters
 from fdfans_torch.scenarios.scenario import Scenario
+
+
+def picture_of(
+    name: str, problem: Problem, solution: Solution, scenario: Scenario, instances: int
+) -> Figure:
+    """One of `PICTURES`. Call it inside `house_style`."""
+    makers: dict[str, Callable[[], Figure]] = {
+        "site": lambda: site_figure(problem, solution, scenario),
+        "coverage": lambda: coverage_figure(problem, solution, scenario),
+        "layout": lambda: layout_figure(problem, solution),
+        "field": lambda: field_figure(problem, solution),
+        "schedule": lambda: schedule_figure(problem, solution),
+        "convergence": lambda: convergence_figure(problem, solution, instances),
+    }
+    return makers[name]()
 
 
 def write_pictures(
@@ -24,15 +41,9 @@ def write_pictures(
 
     The problem is the first part of a run, whose size is `instances` if that is known.
     """
-    with house_style(), warnings.catch_warnings():
-        # A letter that the font lacks is drawn as a box; the tables have the name in full.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with house_style():
         figures = {
-            "site": site_figure(problem, solution, scenario),
-            "coverage": coverage_figure(problem, solution, scenario),
-            "layout": layout_figure(problem, solution),
-            "field": field_figure(problem, solution),
-            "schedule": schedule_figure(problem, solution),
-            "convergence": convergence_figure(problem, solution, instances),
+            name: picture_of(name, problem, solution, scenario, instances) for name in PICTURES
         }
+        warn_of_missing_letters(*figures.values())
         return {name: save_png(figure, folder / f"{name}.png") for name, figure in figures.items()}

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from fdfans_torch.io.reports.readable import required_rate_verdicts
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.plots.style import BLUE, GREY, ORANGE, PALE, SKY, VERMILION, shortened
+from fdfans_torch.plots.style import BLUE, GREY, ORANGE, PALE, SKY, VERMILION, Picture, shortened
 
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _MOST_NAMES = 50
@@ -17,7 +17,7 @@ _NARROWEST_LABELLED = 0.022  # share of the block
 def schedule_figure(problem: Problem, solution: Solution) -> Figure:
     """The first instance. User k sends in slot k."""
     problem, solution = problem[0], solution[0]
-    figure = Figure(figsize=(8.4, 6))
+    figure = Picture(figsize=(8.4, 6))
     panels = figure.subplot_mosaic([["power", "power"], ["time", "rate"]])
     _draw_power(panels["power"], problem, solution)
     shares, rates = solution.allocation.time[0, 1:], solution.rates[0] * problem.bandwidth

@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 from fdfans_torch.io.reports.readable import placed, required_rate_verdicts, site_positions
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.plots.style import BLUE, GREEN, VERMILION, shortened
+from fdfans_torch.plots.style import BLUE, GREEN, VERMILION, Picture, shortened
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 
@@ -34,7 +34,7 @@ def site_figure(problem: Problem, solution: Solution, scenario: Scenario) -> Fig
     present = placed(problem)[0].numpy()
     points = site_positions(problem, scenario)[0, :, :2].numpy()
     meets, misses = (mask[0].numpy() for mask in required_rate_verdicts(problem, solution.rates))
-    figure = Figure(figsize=(8.4, 7))
+    figure = Picture(figsize=(8.4, 7))
     axes = figure.subplots()
     for label, chosen, marker, colour in (
         ("user", present & ~meets & ~misses, "o", BLUE),

@@ -1,7 +1,9 @@
 """The look that all pictures share. Colours are Okabe and Ito's, safe for colour-blind readers."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,9 @@ import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.image import imsave
+from matplotlib.text import Text
 
 from fdfans_torch.support.files import replacing
 
@@ -22,6 +26,7 @@ GREY = "#666666"
 PALE = "#EEEEEE"
 MILLIMETRES = 1e3
 _LONGEST_NAME = 24
+_MOST_LETTERS = 12  # in a warning
 
 _SETTINGS: dict[str, Any] = {
     "axes.axisbelow": True,
@@ -41,11 +46,43 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
+class Picture(Figure):
+    """A figure that a notebook shows by itself, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with house_style():
+            self.savefig(file := BytesIO(), format="png", dpi=100)
+        return file.getvalue()
+
+
 @contextmanager
-def house_style() -> Iterator[None]:
+def house_style(*more: dict[str, Any]) -> Iterator[None]:
     """Make and save figures inside this, whatever the user's own matplotlibrc says."""
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _SETTINGS, *more]), warnings.catch_warnings():
+        # One for each letter and each file, where `warn_of_missing_letters` gives one for all.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
+
+
+def warn_of_missing_letters(*figures: Figure) -> None:
+    """One warning for all letters that none of their text's fonts has."""
+    missing: dict[str, None] = {}
+    for text in (text for figure in figures for text in figure.findobj(Text)):
+        if text.get_text().isascii():
+            continue
+        letters, wanted = text.get_text().replace("\n", ""), text.get_fontproperties().copy()
+        for family in text.get_fontfamily():
+            wanted.set_family(family)
+            font = get_font(findfont(wanted))
+            letters = "".join(each for each in letters if not font.get_char_index(ord(each)))
+        missing |= dict.fromkeys(letters)
+    if missing:
+        listed = " ".join(list(missing)[:_MOST_LETTERS]) + " …" * (len(missing) > _MOST_LETTERS)
+        warnings.warn(
+            f"The pictures' font lacks {listed}, and draws a box for each. The tables have the "
+            "text in full.",
+            stacklevel=3,
+        )
 
 
 def shortened(name: str) -> str:

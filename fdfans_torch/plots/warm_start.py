@@ -12,14 +12,14 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.plots.layout import layouts_figure
-from fdfans_torch.plots.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
+from fdfans_torch.plots.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, Picture
 
 
 def trials_figure(report: Mapping[str, Any]) -> Figure:
     """Each start's final value against its time, from the content of `report.json`."""
     # The report of an earlier release knows only the WSR.
     rows, objective = report["test"], OBJECTIVES[report.get("objective", "wsr")]
-    figure = Figure(figsize=(7.2, 3.8))
+    figure = Picture(figsize=(7.2, 3.8))
     axes = figure.subplots()
     looks = zip(cycle("*osD^vP"), cycle(("black", VERMILION, BLUE, GREY, GREEN, ORANGE, SKY)))
     for (name, row), (marker, colour) in zip(rows.items(), looks, strict=False):

@@ -6,6 +6,7 @@ from typing import Any, Self
 import torch
 
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.scenarios.arrays import problem_from
 from fdfans_torch.scenarios.instances import draw_instances
 from fdfans_torch.scenarios.keys import Keys
 from fdfans_torch.support.errors import require_choice, require_number
@@ -42,3 +43,17 @@ class Scenario(Keys):
         require_number("seed", seed, 0, LARGEST_SEED, whole=True)
         require_number("first_instance", first, 0, LARGEST_SEED - instances, whole=True)
         return draw_instances(self, torch.arange(instances, device="cpu") + first, seed)
+
+    def problem(self, *, seed: int = 0, first: int = 0, **arrays: Any) -> Problem:
+        """Instances with your own users, in float64 on the CPU. The scenario gives all else.
+
+        The arrays are those of an .npz input, as NumPy arrays, lists or tensors, whose slopes are
+        kept: `user_positions` [K, 3] or [B, K, 3] in metres in the array's frame, or else
+        `source_positions` [B, K, L, 3] with `source_gains` [B, K, L]. `weights`,
+        `conversion_efficiency`, `required_rates` in bit/s, `user_mask` and `user_names` are [K] or
+        [B, K]. `seed` and the `instance_id` [B], or a count from `first`, key the scatterers.
+        """
+        require_number("seed", seed, 0, LARGEST_SEED, whole=True)
+        require_number("first_instance", first, 0, LARGEST_SEED - MOST_INSTANCES, whole=True)
+        given = {name: value for name, value in arrays.items() if value is not None}
+        return problem_from(given, self, seed, first)

@@ -83,3 +83,17 @@ def _require_options(solver: Solver) -> None:
             if get_close_matches(str(name), declared, n=1):
                 raise unknown_choice("A key of solver.options", name, declared)
             warnings.warn(f"No method of this solver reads solver.options.{name}.", stacklevel=1)
+
+
+def require_differentiable(solver: Solver, *, designed: bool) -> None:
+    """The envelope theorem holds at an optimum of the very problem that is scored."""
+    if designed:
+        raise InputError(
+            "differentiable=True needs a search on the true channel: no design=, estimation "
+            "errors, simpler wavefront or far_field."
+        )
+    if solver.time_power != "dual":
+        raise InputError(
+            f"differentiable=True needs the best time and power, which {solver.time_power!r} may "
+            'miss. Set time_power="dual".'
+        )

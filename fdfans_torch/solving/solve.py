@@ -8,15 +8,18 @@ import torch
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.estimate import estimated, has_errors, without_errors
+from fdfans_torch.model.fitting import fitted_layout
 from fdfans_torch.model.link import is_papers
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
 from fdfans_torch.numerics.batch import map_tensors
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
-from fdfans_torch.solving.refusals import require_solvable
+from fdfans_torch.solving.envelope import with_slopes
+from fdfans_torch.solving.refusals import require_differentiable, require_solvable
 from fdfans_torch.solving.stages import allocate_batch, solve_batch
 from fdfans_torch.support.errors import InputError, require_type
+from fdfans_torch.support.progress import asked_bar
 
 Start = Layout | Allocation | Sequence[Layout | Allocation]
 
@@ -78,10 +81,14 @@ def _checked_design(problem: Problem, design: Problem) -> Problem:
     return _own_copy(estimated(design).replace(p_avg=problem.p_avg, p_peak=problem.p_peak))
 
 
-def _exact(problem: Problem) -> Problem:
-    """The problem as results are scored on it."""
+def _require_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem) or len(problem) == 0:
         raise InputError("Expected a Problem with at least one instance, as Scenario.sample gives.")
+
+
+def _exact(problem: Problem) -> Problem:
+    """The problem as results are scored on it."""
+    _require_problem(problem)
     return _own_copy(without_errors(problem).replace(wavefront="exact"))
 
 
@@ -138,6 +145,8 @@ def solve(
     scheme: str = "fd_fans",
     start: Start | None = None,
     design: Problem | None = None,
+    differentiable: bool = False,
+    progress: bool = False,
 ) -> Solution:
     """Maximise each instance's objective over time, power, positions and roles.
 
@@ -145,31 +154,45 @@ def solve(
     problem, everything is chosen on the estimate and then scored on the problem. Without one,
     the problem's own estimation errors make it, if it has any. The result is no worse than the
     best feasible start on the channel that the search sees. That is the true one except with an
-    estimate, a simpler wavefront, or the scheme `far_field`. The result is detached, and
-    has the problem's device and precision.
+    estimate, a simpler wavefront, or the scheme `far_field`. The result has the problem's device
+    and precision. It is detached, but with `differentiable` its `value` has the optimum's slopes
+    in the problem's tensors. `progress` shows a bar, which moves with each batch.
     """
+    _require_problem(problem)
+    solver, parts = solver or Solver(), []
+    if differentiable:
+        require_type("solver", solver, Solver)
+        wavefronts = {problem.wavefront, solver.wavefront, find_scheme(scheme).wavefront or "exact"}
+        designed = design is not None or has_errors(problem) or wavefronts != {"exact"}
+        require_differentiable(solver, designed=designed)
     batches = solve_batches(
-        problem,
-        solver or Solver(),
-        scheme=scheme,
-        start=start,
-        design=design,
-        precision=getattr(problem, "dtype", torch.float64),
+        problem, solver, scheme=scheme, start=start, design=design, precision=problem.dtype
     )
-    return Solution.cat(list(batches)).to(problem.dtype)
+    with asked_bar(len(problem), "instances", shown=progress) as bar:
+        for part in batches:
+            parts.append(part)
+            bar.update(len(part))
+    solution = Solution.cat(parts).to(problem.dtype)
+    return with_slopes(problem, solution, len(parts[0])) if differentiable else solution
 
 
-def allocate(problem: Problem, layout: Layout, *, scheme: str = "fd_fans") -> Solution:
+def allocate(
+    problem: Problem, layout: Layout, *, scheme: str = "fd_fans", differentiable: bool = False
+) -> Solution:
     """The best time and power at a layout of positions [B, M, 2] in metres and masks [B, M].
 
     An instance whose layout breaks the scheme's rules is scored too, with the status `failed`.
     With estimation errors they are the best on the estimate, and are scored on the true channel.
+    `differentiable` is as in `solve`, and gives the slopes in the layout's positions too.
     """
     exact, definition = _exact(problem), find_scheme(scheme)
     require_type("layout", layout, Layout)
     estimate = _exact(estimated(problem)) if has_errors(problem) else None
     solver = settle(Solver(positions="none", roles="none", compile=False), exact, scheme)
-    layout, size = widened(exact, layout, definition), int(solver.batch_size)
+    if differentiable:
+        require_differentiable(solver, designed=estimate is not None)
+    given, size = layout, int(solver.batch_size)
+    layout = widened(exact, layout, definition)
     with own_modes(exact.device, compiled=False):
         parts = [
             allocate_batch(
@@ -182,4 +205,7 @@ def allocate(problem: Problem, layout: Layout, *, scheme: str = "fd_fans") -> So
             )
             for first in range(0, len(exact), size)
         ]
-    return Solution.cat(parts).to(problem.dtype)
+    solution = Solution.cat(parts).to(problem.dtype)
+    if not differentiable:
+        return solution
+    return with_slopes(problem, solution, size, fitted_layout(problem, given).positions)

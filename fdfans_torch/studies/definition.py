@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fdfans_torch.io.reports.chart import Axis
-from fdfans_torch.studies.files import find_study, read_yaml
+from fdfans_torch.methods.own import method_name
+from fdfans_torch.studies.files import find_study, plain, read_yaml
 from fdfans_torch.studies.labels import AXES, COURSES, METRICS, SCORED, metric_label
 from fdfans_torch.studies.point import Point, anchored, dotted
 from fdfans_torch.support.errors import InputError, require_choice
@@ -62,18 +63,22 @@ class Study:
     figures: list[Figure]
 
 
-def read_study(name: str, base: Point) -> Study:
-    """The study with this name or path. Its changes apply to `base`."""
-    study = _study(find_study(name, Path()), base, ())
+def read_study(source: str | Mapping[str, Any], base: Point) -> Study:
+    """The study with this name or path, or with these keys. Its changes apply to `base`."""
+    if isinstance(source, str):
+        path, values = find_study(source, Path()), None
+    else:
+        path, values = Path("study"), plain(source)
+    study = _study(path, base, (), values)
     names = [figure.name.casefold() for figure in study.figures]
     if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{name}: two figures are called {twice[0]!r}, and would share files.")
+        raise InputError(f"{path}: two figures are called {twice[0]!r}, and would share files.")
     return study
 
 
-def _study(path: Path, base: Point, within: tuple[Path, ...]) -> Study:
+def _study(path: Path, base: Point, within: tuple[Path, ...], given: Any = None) -> Study:
     with naming(path):
-        values, figures = _content(path, within), []
+        values, figures = _content(path, within, given), []
         for name in values.get("include", []):
             other = find_study(name, path.parent)
             figures += _study(other, base, (*within, path.resolve())).figures
@@ -95,10 +100,10 @@ def _study(path: Path, base: Point, within: tuple[Path, ...]) -> Study:
         return Study(values.get("title", path.stem), figures)
 
 
-def _content(path: Path, within: tuple[Path, ...]) -> dict[str, Any]:
+def _content(path: Path, within: tuple[Path, ...], given: Any = None) -> dict[str, Any]:
     if path.resolve() in within:
         raise InputError("it includes itself, or is like itself.")
-    values = _checked(read_yaml(path), _STUDY)
+    values = _checked(read_yaml(path) if given is None else given, _STUDY)
     if "like" not in values:
         return values
     other = find_study(values.pop("like"), path.parent)
@@ -165,6 +170,8 @@ def _positions(sweep: Mapping[str, Any], given: list[Any] | None) -> list[float 
 
 def as_typed(value: Any) -> str:
     """A value as YAML spells it."""
+    if callable(value):
+        return method_name(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 

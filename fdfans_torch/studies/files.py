@@ -1,6 +1,8 @@
 """Finding a study's YAML file, and reading it so that names and labels stay as typed."""
 
+import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -62,3 +64,14 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"{line}not valid YAML: {error.problem}.") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {' '.join(str(error).split())}.") from None
+
+
+def plain(value: Any) -> Any:
+    """A study that is given in Python, in the types that its file would have."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value

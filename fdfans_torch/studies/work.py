@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import torch
 from torch import Tensor
@@ -56,6 +57,7 @@ class Work:
     ) -> None:
         self._instances, self._device, self._precision = instances, device, precision
         self._problems: dict[Scenario, tuple[Problem, str]] = {}
+        self._run = uuid4().hex
         self.jobs: dict[str, Job] = {}
 
     def problem(self, scenario: Scenario) -> Problem:
@@ -72,6 +74,9 @@ class Work:
         columns = columns_of(problem)
         shared = {name: value for name, value in vars(problem).items() if name not in columns}
         how = [__version__, point.scheme, _recipe(point.solver), self._precision]
+        # A function that was passed itself may share its name, and has no file that shows an edit.
+        methods = (getattr(point.solver, block) for block in LAYOUT_BLOCKS)
+        how += [(self._run, id(method)) for method in methods if callable(method)]
         if starter:
             weights = Path(starter.name).expanduser()
             how.append(weights.read_bytes() if weights.is_file() else starter.name)

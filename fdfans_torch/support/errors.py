@@ -45,9 +45,9 @@ def require_number(
     raise InputError(f"{name} cannot be {value!r}. Allowed: {allowed}.")
 
 
-def require_type(name: str, value: object, kind: type) -> None:
+def require_type(name: str, value: object, kind: type, *others: type) -> None:
     """Refuse an argument of another class."""
-    if not isinstance(value, kind):
+    if not isinstance(value, (kind, *others)):
         raise InputError(f"{name} takes a {kind.__name__}, not a {type(value).__name__}.")
 
 

@@ -39,3 +39,8 @@ def require_sizes(users: int, paths: int, antennas: int) -> None:
     require_within("paths a user", paths, MOST_PATHS, "Keep the strongest.")
     require_within("antennas", antennas, MOST_ANTENNAS)
     require_within("users × paths × antennas", users * paths * antennas, MOST_LINKS)
+
+
+def require_unpacked(size: int) -> None:
+    """Refuse an input that needs too many bytes."""
+    require_within("bytes once unpacked", size, MOST_UNPACKED_BYTES, "Split the input.")

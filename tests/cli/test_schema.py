@@ -2,7 +2,7 @@ import sys
 from dataclasses import dataclass, field
 
 from fdfans_torch.cli.app import run_command
-from fdfans_torch.cli.solve_settings import SolveSettings
+from fdfans_torch.runs.solve_settings import SolveSettings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@ import pytest
 
 import fdfans_torch as fd
 from fdfans_torch.cli.solve import run
-from fdfans_torch.cli.solve_settings import SolveSettings
 from fdfans_torch.runs.folder import OutputFolder
+from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.studies.definition import read_study
 from fdfans_torch.studies.point import Point
 from fdfans_torch.support.presets import preset_names

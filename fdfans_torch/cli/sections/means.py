@@ -1,9 +1,10 @@
 """The objective's value in its own unit, and the other means."""
 
-from fdfans_torch.cli.sections.words import Rows, Summary, counted
+from fdfans_torch.cli.sections.words import Rows, Summary
 from fdfans_torch.io.reports.figures import short_name
 from fdfans_torch.io.reports.intervals import interval_text
 from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.support.words import counted
 
 _DIFFERENCES = {
     "gain_over_rest": "  gain over antennas at rest",

@@ -2,7 +2,8 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from fdfans_torch.cli.sections.words import Rows, Summary, counted, labelled, user_names
+from fdfans_torch.cli.sections.words import Rows, Summary, labelled, user_names
+from fdfans_torch.support.words import counted
 
 
 def required_rate_rows(summary: Summary) -> Rows:

@@ -1,7 +1,8 @@
 """Who wakes up, under a harvester with a floor."""
 
-from fdfans_torch.cli.sections.words import Rows, Summary, counted, user_names
+from fdfans_torch.cli.sections.words import Rows, Summary, user_names
 from fdfans_torch.physics.units import watts_to_dbm
+from fdfans_torch.support.words import counted
 
 
 def waking_rows(summary: Summary) -> Rows:

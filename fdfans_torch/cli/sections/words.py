@@ -10,10 +10,6 @@ Rows = list[tuple[str, str]]  # a label and its text
 _MOST_NAMED = 8
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def labelled(label: str, lines: Iterable[str]) -> Rows:
     """Rows of which only the first has the label."""
     return [("" if index else label, line) for index, line in enumerate(lines)]

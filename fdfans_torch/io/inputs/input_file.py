@@ -1,12 +1,21 @@
 """`input=`: a file gives the users, and the scenario gives all else."""
 
+import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from fdfans_torch.io.inputs.arrays import (
+from fdfans_torch.io.inputs.cautions import cautions
+from fdfans_torch.io.inputs.matlab import read_mat
+from fdfans_torch.io.inputs.paths import holds_paths, path_arrays
+from fdfans_torch.io.inputs.users import user_arrays
+from fdfans_torch.io.npz import read_npz
+from fdfans_torch.model.estimate import has_errors
+from fdfans_torch.model.problem import PER_USER, Problem
+from fdfans_torch.scenarios.arrays import (
     ARRAY_NAMES,
     NEEDS,
     USER_ARRAYS,
@@ -14,17 +23,11 @@ from fdfans_torch.io.inputs.arrays import (
     problem_from,
     require_instances,
 )
-from fdfans_torch.io.inputs.matlab import read_mat
-from fdfans_torch.io.inputs.paths import holds_paths, path_arrays
-from fdfans_torch.io.inputs.users import user_arrays
-from fdfans_torch.io.npz import read_npz
-from fdfans_torch.model.estimate import has_errors
-from fdfans_torch.model.problem import PER_USER, Problem
 from fdfans_torch.scenarios.instances import problem_around
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.table_file import open_table
-from fdfans_torch.support.errors import InputError, require_number
+from fdfans_torch.support.errors import InputError, require_number, require_type
 from fdfans_torch.support.files import FilePath, naming, reading
 from fdfans_torch.support.limits import LARGEST_SEED, MOST_INSTANCES, require_within
 
@@ -45,6 +48,9 @@ class Input:
     def __len__(self) -> int:
         return len(self.sites) * self.draws
 
+    def warnings(self) -> list[str]:
+        return [*self.notes, *cautions(self.scenario, self.sites, self.supplied)]
+
     def part(self, start: int, stop: int) -> Problem:
         """The instances from `start` to before `stop`, without drawing the others.
 
@@ -60,6 +66,29 @@ class Input:
         return problem_around(
             self.scenario, sites.source_positions[:, :, 0], ids, self.seed, **given
         )
+
+
+def read(
+    path: FilePath,
+    scenario: Scenario | None = None,
+    *,
+    seed: int = 0,
+    first: int = 0,
+    draws: int = 1,
+) -> Problem:
+    """The instances of any file that `input=` reads: a table of users or paths, .npz or .mat.
+
+    The scenario gives all that the file does not. `seed` keys the scatterers, of which each
+    instance gets `draws` sets. Instances without ids are numbered from `first`. What the command
+    would warn of comes as Python warnings. The result is float64 on the CPU.
+    """
+    require_type("path", path, str, os.PathLike)
+    require_type("scenario", scenario := scenario or Scenario(), Scenario)
+    require_number("seed", seed, 0, LARGEST_SEED, whole=True)
+    given = read_input(path, scenario, seed=seed, first=first, draws=draws)
+    for warning in given.warnings():
+        warnings.warn(warning, stacklevel=2)
+    return given.part(0, len(given))
 
 
 def read_input(

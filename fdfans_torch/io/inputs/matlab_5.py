@@ -15,10 +15,10 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from fdfans_torch.io.headers import Header, matched, require_headers, require_unpacked
+from fdfans_torch.io.headers import Header, matched, require_headers
 from fdfans_torch.io.inputs.matlab_plain import NOT_A_LINE, NOT_PLAIN, text_array
 from fdfans_torch.support.errors import InputError
-from fdfans_torch.support.limits import MOST_CHARACTERS
+from fdfans_torch.support.limits import MOST_CHARACTERS, require_unpacked
 
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _CELL, _CHAR, _NUMERIC, _OPAQUE = 1, 4, range(6, 16), 17  # classes of array

@@ -7,10 +7,10 @@ from typing import Any, BinaryIO
 import h5py  # type: ignore[import-untyped]
 import numpy as np
 
-from fdfans_torch.io.headers import Header, matched, require_headers, require_unpacked
+from fdfans_torch.io.headers import Header, matched, require_headers
 from fdfans_torch.io.inputs.matlab_plain import NOT_A_LINE, NOT_PLAIN, text_array
 from fdfans_torch.support.errors import InputError
-from fdfans_torch.support.limits import MOST_CHARACTERS
+from fdfans_torch.support.limits import MOST_CHARACTERS, require_unpacked
 
 _INTEGERS = (f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))
 _CLASSES = {"", "double", "single", "logical", "char", "cell", "canonical empty", *_INTEGERS}

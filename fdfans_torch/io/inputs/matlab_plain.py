@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fdfans_torch.io.headers import require_unpacked
-from fdfans_torch.support.limits import MOST_CHARACTERS
+from fdfans_torch.support.limits import MOST_CHARACTERS, require_unpacked
 
 NOT_PLAIN = (
     "must be a full array of numbers or letters, or a cell array of text. Convert a string array "

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from fdfans_torch.io.inputs import path_checks, places
-from fdfans_torch.io.inputs.arrays import Arrays
 from fdfans_torch.io.inputs.roster import Roster, numbered, require_room
 from fdfans_torch.model.problem import PADDING_POINT
 from fdfans_torch.physics.units import SPEED_OF_LIGHT
+from fdfans_torch.scenarios.arrays import Arrays
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.table import Table

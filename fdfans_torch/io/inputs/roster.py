@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fdfans_torch.io.inputs.arrays import HIGHEST, Arrays
+from fdfans_torch.scenarios.arrays import HIGHEST, Arrays
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.cells import listed, quoted, unguarded
 from fdfans_torch.sheets.headings import NAMES

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fdfans_torch.io.inputs import places
-from fdfans_torch.io.inputs.arrays import Arrays
 from fdfans_torch.io.inputs.roster import Roster
 from fdfans_torch.model.problem import PADDING_POINT
+from fdfans_torch.scenarios.arrays import Arrays
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.table import Table
 

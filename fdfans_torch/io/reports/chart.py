@@ -1,15 +1,23 @@
 """A study's figure as plain numbers, and those numbers as CSV."""
 
 import csv
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 from torch import Tensor
 
 from fdfans_torch.io.reports.intervals import half_width
 from fdfans_torch.sheets.cells import guarded
 from fdfans_torch.support.files import replacing
+
+_COLUMNS = (
+    *("curve", "x", "metric", "mean", "ci95", "count"),
+    *("reference", "difference", "difference_ci95", "results"),
+)
 
 
 @dataclass(frozen=True)
@@ -73,15 +81,26 @@ class Chart:
         return self.differences() if self.subtract else self.means()
 
 
+def _rows(chart: Chart) -> Iterator[tuple[Any, ...]]:
+    """One for each point of each curve."""
+    for series in chart.series:
+        for index, (x, own) in enumerate(zip(chart.x, series.means, strict=True)):
+            gap = series.differences[index] if series.differences else Estimate(None, None, 0)
+            row = (series.label, x, chart.metric, own.mean, own.ci95, own.count)
+            yield (*row, chart.reference, gap.mean, gap.ci95, series.files[index])
+
+
+def columns_of_chart(chart: Chart) -> dict[str, np.ndarray]:
+    """The CSV's columns, with NaN for its empty cells."""
+    return {
+        name: np.array([math.nan if cell is None else cell for cell in column])
+        for name, column in zip(_COLUMNS, zip(*_rows(chart), strict=True), strict=True)
+    }
+
+
 def write_csv(path: Path, chart: Chart) -> None:
-    """One row for each point of each curve."""
     with replacing(path, text=True) as file:
         writer = csv.writer(file)
-        paired = ("reference", "difference", "difference_ci95")
-        writer.writerow(("curve", "x", "metric", "mean", "ci95", "count", *paired, "results"))
-        for series in chart.series:
-            for index, (x, own) in enumerate(zip(chart.x, series.means, strict=True)):
-                gap = series.differences[index] if series.differences else Estimate(None, None, 0)
-                row = (series.label, x, chart.metric, own.mean, own.ci95, own.count)
-                cells = (*row, chart.reference, gap.mean, gap.ci95, series.files[index])
-                writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in cells)
+        writer.writerow(_COLUMNS)
+        for row in _rows(chart):
+            writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in row)

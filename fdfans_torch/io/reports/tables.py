@@ -1,9 +1,9 @@
-"""`instances.csv` and `users.csv`, written a few thousand rows at a time."""
+"""The tables of instances and users: as columns, and as CSV a few thousand rows at a time."""
 
 import csv
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 import torch
@@ -15,15 +15,44 @@ from fdfans_torch.io.reports.readable import (
     required_rate_verdicts,
     site_positions,
 )
+from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics, evaluate
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.cells import guarded
+from fdfans_torch.support.errors import require_type
 from fdfans_torch.support.files import replacing
 
 Columns = dict[str, Tensor | np.ndarray]
 _ROWS_AT_ONCE = 20_000
+_PLACE = ("x_m", "y_m", "z_m")
+
+
+class Tables(NamedTuple):
+    """The columns of `instances.csv` and `users.csv` by name, as `pandas.DataFrame` takes them."""
+
+    instances: dict[str, np.ndarray]
+    users: dict[str, np.ndarray]
+
+
+def tables(problem: Problem, solution: Solution, scenario: Scenario | None = None) -> Tables:
+    """A run's two tables, `.instances` and `.users`, each as NumPy columns by name.
+
+    `scenario` places the station, and so the users, on a site. An unknown place is NaN.
+    """
+    require_type("scenario", scenario := scenario or Scenario(), Scenario)
+    return _tables(*as_stored(problem, solution), scenario)
+
+
+def _tables(problem: Problem, solution: Solution, scenario: Scenario) -> Tables:
+    metrics, present = evaluate(problem, solution.allocation), problem.user_mask.numpy()
+    instances = _instance_columns(problem, solution, metrics)
+    users = _user_columns(problem, solution, metrics, scenario)
+    return Tables(
+        {name: np.asarray(column).copy() for name, column in instances.items()},
+        {name: np.asarray(column)[present] for name, column in users.items()},
+    )
 
 
 def write_tables(
@@ -38,14 +67,21 @@ def write_tables(
         for whole, solved in chunks:
             step = max(1, _ROWS_AT_ONCE // whole.users)
             for first in range(0, len(whole), step):
-                problem = whole[first : first + step].to("cpu")
-                solution = solved[first : first + step].to("cpu")
-                metrics = evaluate(problem, solution.allocation)
-                _append(instances, _instance_columns(problem, solution, metrics))
-                _append(users, _user_columns(problem, solution, metrics, scenario))
+                span = slice(first, first + step)
+                found = _tables(whole[span].to("cpu"), solved[span].to("cpu"), scenario)
+                _append(instances, found.instances)
+                _append(users, _for_spreadsheets(found.users))
 
 
-def _append(file: TextIO, columns: Columns) -> None:
+def _for_spreadsheets(users: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """No name runs as a formula, and an unknown place is an empty cell."""
+    places = {
+        name: np.where(np.isnan(users[name]), "", users[name].astype(object)) for name in _PLACE
+    }
+    return users | places | {"name": np.vectorize(guarded, [object])(users["name"])}
+
+
+def _append(file: TextIO, columns: dict[str, np.ndarray]) -> None:
     if not file.tell():
         csv.writer(file).writerow(columns)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -70,13 +106,11 @@ def _user_columns(
     problem: Problem, solution: Solution, metrics: Metrics, scenario: Scenario
 ) -> Columns:
     present = problem.user_mask
-    points = site_positions(problem, scenario).movedim(-1, 0).numpy()
-    x, y, z = np.where(np.isnan(points), "", points.astype(object))
     meets, misses = required_rate_verdicts(problem, metrics.rates)
-    columns: Columns = {
+    return {
         "instance": problem.instance_id[:, None].expand_as(present),
         "user": torch.arange(1, problem.users + 1, device=problem.device).expand_as(present),
-        "name": np.vectorize(guarded, [object])(problem.user_names),
+        "name": problem.user_names,
         "time_share": solution.allocation.time[:, 1:],
         "rate_bps": metrics.rates * problem.bandwidth,
         "required_rate_bps": problem.required_rates,
@@ -86,11 +120,8 @@ def _user_columns(
         "station_power_w": solution.allocation.power[:, 1:],
         "weight": problem.weights,
         "conversion_efficiency": problem.conversion_efficiency,
-        "x_m": x,
-        "y_m": y,
-        "z_m": z,
+        **dict(zip(_PLACE, site_positions(problem, scenario).unbind(-1), strict=True)),
         "harvested_power_w": metrics.harvested_power,
         "peak_received_power_w": peak_received_power(problem, solution.allocation),
         "wakes_up": np.where(metrics.harvested_power > 0, "yes", "no"),
     }
-    return {name: np.asarray(column)[present.numpy()] for name, column in columns.items()}

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from fdfans_torch.io.values import typed
 from fdfans_torch.model.allocation import Proposals
 from fdfans_torch.model.problem import PER_INSTANCE, PER_USER
 from fdfans_torch.support.errors import InputError
+from fdfans_torch.support.values import typed
 
 # Each array's type and axes: B instances, K users, L paths, M antennas, S = K + 1 slots, T rounds,
 # R beams, P points of a harvester's curve.

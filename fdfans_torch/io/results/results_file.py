@@ -24,7 +24,7 @@ from fdfans_torch.model.allocation import Allocation, Proposals, Solution
 from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import ERRORS, Problem, has_beams
-from fdfans_torch.support.errors import InputError
+from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.files import FilePath, naming, replacing
 
 
@@ -36,13 +36,7 @@ def save(path: FilePath, problem: Problem, solution: Solution) -> None:
     """
     if not (isinstance(problem, Problem) and isinstance(solution, Solution)):
         raise InputError("save takes a path, a Problem and a Solution, in that order.")
-    if solution.rates.shape != problem.weights.shape:
-        raise InputError(
-            f"The solution is for {list(solution.rates.shape)} instances and users, "
-            f"but the problem has {list(problem.weights.shape)}."
-        )
-    fitted_allocation(problem, solution.allocation)  # refuses one for another array
-    problem, solution = in_float64(problem.detach().to("cpu"), solution.detach().to("cpu"))
+    problem, solution = as_stored(problem, solution)
     plain = goal_of(problem).is_weighted_sum  # callers may then have set the WSR alone
     values = {
         **{name: getattr(problem, name) for name in (*PROBLEM_ARRAYS, "rest_positions", "group")},
@@ -59,6 +53,19 @@ def save(path: FilePath, problem: Problem, solution: Solution) -> None:
     arrays: dict[str, Any] = checked_arrays({name: _array(value) for name, value in values.items()})
     with replacing(path) as file:
         np.savez(file, **arrays)
+
+
+def as_stored(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
+    """A caller's pair as a results file holds it: checked, detached, in float64 on the CPU."""
+    require_type("problem", problem, Problem)
+    require_type("solution", solution, Solution)
+    if solution.rates.shape != problem.weights.shape:
+        raise InputError(
+            f"The solution is for {list(solution.rates.shape)} instances and users, "
+            f"but the problem has {list(problem.weights.shape)}."
+        )
+    fitted_allocation(problem, solution.allocation)  # refuses one for another array
+    return in_float64(problem.detach().to("cpu"), solution.detach().to("cpu"))
 
 
 def load(path: FilePath) -> tuple[Problem, Solution]:

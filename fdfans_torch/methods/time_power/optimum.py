@@ -100,7 +100,9 @@ def multipliers_of(link: Link, optimum: Optimum) -> Multipliers:
     weights = optimum.weights + optimum.floor_weights
     curvature = link.goal.objective.curvature * optimum.weights + optimum.floor_weights
     unit = weights.amax(-1, keepdim=True).clamp(min=_TINY)
-    return Multipliers(weights / unit, curvature / weights.clamp(min=_TINY))
+    return Multipliers(
+        weights / unit, curvature / weights.clamp(min=_TINY), optimum.floor_weights / unit
+    )
 
 
 def value_bound(link: Link, optimum: Optimum, intercept: Tensor, slope: Tensor) -> Tensor:

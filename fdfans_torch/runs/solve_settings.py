@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from fdfans_torch.cli.schema import Settings
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.runs.schema import Settings
 from fdfans_torch.support.errors import require_number
 from fdfans_torch.support.limits import LARGEST_SEED, MOST_INSTANCES
 

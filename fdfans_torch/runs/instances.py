@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from fdfans_torch.cli.cautions import cautions
-from fdfans_torch.cli.sections.words import counted
-from fdfans_torch.cli.solve_settings import SolveSettings
+from fdfans_torch.io.inputs.cautions import cautions
 from fdfans_torch.io.inputs.input_file import read_input
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.chunks import Instances
+from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.scenarios.keys import paths_of
 from fdfans_torch.support.errors import require_number
 from fdfans_torch.support.limits import LARGEST_SEED
+from fdfans_torch.support.words import counted
 
 # Warnings about drawn instances come from this many numbers' worth of the first ones.
 _INSPECTED_SOURCES = 100_000
@@ -32,7 +32,7 @@ def instances_of(settings: SolveSettings) -> tuple[Instances, list[str]]:
             warnings.append(f"draws={settings.draws} is not used without an input. Set instances.")
         return _pinned(settings.instances, drawn, sample), warnings
     given = read_input(settings.input, scenario, seed=seed, first=first, draws=settings.draws)
-    warnings = [*given.notes, *cautions(scenario, given.sites, given.supplied)]
+    warnings = given.warnings()
     if settings.instances not in (SolveSettings.instances, len(given)):
         held = counted(len(given), "instance")
         warnings.append(f"instances={settings.instances} is not used: the input has {held}.")

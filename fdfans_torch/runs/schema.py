@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, Self
 
+from fdfans_torch.methods.own import method_name
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
@@ -82,6 +83,10 @@ class Settings:
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if callable(value):
+        return method_name(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdfans_torch.io.values import typed
 from fdfans_torch.support.errors import InputError
+from fdfans_torch.support.values import typed
 
 
 def points_of(name: str, points: np.ndarray) -> np.ndarray:

@@ -1,0 +1,132 @@
+import random
+
+import pytest
+import torch
+
+import fdfans_torch as fd
+
+SCENARIO = fd.Scenario(
+    nx=4,
+    nz=2,
+    groups=2,
+    users=3,
+    scatterers=2,
+    si_residual_db=None,
+    weights=[1, 1.5, 0.8],
+    p_avg_dbm=30,
+    circuit_power_w=0.05,
+)
+FIELDS = (
+    *("p_avg", "p_peak", "noise", "weights", "required_rates", "source_gains"),
+    *("conversion_efficiency", "sinr_gap"),
+)
+OBJECTIVES = ("wsr", "max_min", "proportional", "efficiency", "least_power")
+STEP = 2e-3
+
+
+def home(problem, scheme):
+    return fd.solve(
+        problem, fd.Solver(positions="none", roles="none"), scheme=scheme
+    ).allocation.layout
+
+
+def with_binding_rates(problem, layout, scheme):
+    """The weakest user must get a little more than it would, and the others half."""
+    free = problem.replace(objective=problem.objective.replace("least_power", "proportional"))
+    rates = fd.allocate(free, layout, scheme=scheme).rates
+    weakest = rates == rates.amin(-1, keepdim=True)
+    required = rates * problem.bandwidth * torch.where(weakest, 1.05, 0.5)
+    return problem.replace(required_rates=required, enforce_rates=True)
+
+
+def errors(problem, optimum, fields=FIELDS):
+    """Each slope along a random direction against a central difference, as elasticities."""
+    leaves = {name: getattr(problem, name).clone().requires_grad_() for name in fields}
+    value = optimum(problem.replace(**leaves), differentiable=True).value
+    assert (value > 0).all()
+    value.sum().backward()
+    chance, changed, slopes = torch.Generator().manual_seed(0), [], []
+    for name, leaf in leaves.items():
+        along = leaf.detach() * (0.5 + torch.rand(leaf.shape, dtype=leaf.dtype, generator=chance))
+        slopes.append((leaf.grad.conj() * along).real.reshape(len(problem), -1).sum(-1))
+        changed += [problem.replace(**{name: leaf.detach() + s * along}) for s in (STEP, -STEP)]
+    values = optimum(fd.Problem.cat(changed)).value.view(len(fields), 2, -1)
+    differences = (values[:, 0] - values[:, 1]) / (2 * STEP)
+    return (torch.stack(slopes) - differences).abs() / differences.abs().maximum(value.detach())
+
+
+@pytest.mark.parametrize("enforced", [False, True])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_slopes_meet_finite_differences(objective, enforced):
+    chance = random.Random(f"{objective}{enforced}")
+    scheme, papr = chance.choice(["fd_fixed", "hd_fans"]), chance.choice([1.3, 2, 6])
+    problem = SCENARIO.replace(papr=papr).sample(3)
+    layout = home(problem[:1], scheme)
+    problem = problem.replace(objective=objective)
+    if enforced or objective == "least_power":
+        problem = with_binding_rates(problem, layout, scheme)
+    layout = fd.Layout(layout.positions[0], layout.tx[0], layout.rx[0])
+
+    def optimum(problem, **more):
+        return fd.allocate(problem, layout, scheme=scheme, **more)
+
+    assert errors(problem, optimum).max() < 1e-4
+
+
+def test_the_slope_in_the_budget_is_not_that_at_a_fixed_allocation():
+    problem = fd.Scenario(si_residual_db=None).sample(2)
+    assert errors(problem, fd.solve, ("p_avg", "noise")).max() < 1e-4
+
+
+def test_slopes_reach_the_arrays_of_a_scenario():
+    shift = torch.zeros(3, dtype=torch.float64, requires_grad=True)
+    users, weights = torch.tensor([[1.0, 4, 0], [-2, 3, 1]]), torch.ones(2, requires_grad=True)
+
+    def solved(shift):
+        problem = SCENARIO.problem(user_positions=users - shift, weights=weights)
+        return fd.solve(problem, scheme="fd_fixed", differentiable=True)
+
+    solution = solved(shift)
+    solution.wsr.backward()
+    step = 1e-6 * torch.eye(3, dtype=torch.float64)
+    differences = torch.cat([solved(row).value - solved(-row).value for row in step]) / 2e-6
+    assert torch.allclose(shift.grad, differences, rtol=1e-3)
+    assert torch.allclose(weights.grad.double(), solution.rates[0], rtol=1e-5)
+    assert "mean value" in repr(solution) and not solution.rates.requires_grad
+
+
+def test_an_instance_without_a_value_has_no_slope_and_harms_no_other():
+    noise = torch.tensor([1e-13, 1e-13, torch.nan], requires_grad=True)
+    rates = torch.tensor([[1e3], [1e12], [1e3]])
+    problem = SCENARIO.replace(enforce_rates=True).sample(3).to(torch.float32)
+    solution = fd.solve(
+        problem.replace(noise=noise, required_rates=rates), scheme="fd_fixed", differentiable=True
+    )
+    solution.value.sum().backward()
+    assert solution.status.tolist() == ["converged", "infeasible", "failed"]
+    assert noise.grad[0] < 0 and noise.grad[1:].tolist() == [0, 0]
+
+
+def test_allocate_has_the_slopes_in_the_positions():
+    problem = SCENARIO.replace(objective="max_min").sample(1)
+    positions, tx = problem.rest_positions.requires_grad_(), problem.group < 1
+
+    def value(positions):
+        return fd.allocate(problem, fd.Layout(positions, tx, ~tx), differentiable=True).value
+
+    value(positions).backward()
+    difference = (value(positions + 1e-6) - value(positions - 1e-6)) / 2e-6
+    assert positions.grad.sum().item() == pytest.approx(difference.item(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"scheme": "far_field"},
+        {"design": SCENARIO.sample(1)},
+        {"solver": fd.Solver.preset("paper")},
+    ],
+)
+def test_what_is_no_optimum_of_the_problem_is_refused(more):
+    with pytest.raises(fd.InputError, match="differentiable=True needs"):
+        fd.solve(SCENARIO.sample(1), differentiable=True, **more)
