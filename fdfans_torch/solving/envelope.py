@@ -9,6 +9,8 @@ with the layout, δ, ℓ and the multipliers held. The schedule's method gives t
 w for the objective f and ν for r, to a common scale s. s and μ follow from stationarity.
 """
 
+import warnings
+
 import torch
 from torch import Tensor
 
@@ -44,6 +46,12 @@ def with_slopes(
     slopes = {name: torch.zeros_like(each) for name, each in tracked.items()}
     exact, layout = problem.detach().to(torch.float64), solution.allocation.layout.to(torch.float64)
     half_duplex, served = find_scheme(solution.scheme).half_duplex, indices(solution.value > 0)
+    if problem.enforce_rates and not (problem.harvester.is_linear or half_duplex):
+        warnings.warn(
+            "With a nonlinear harvester in full duplex the schedule is not exactly optimal. Where "
+            "a required rate binds, the slopes can be far off: check them by finite differences.",
+            stacklevel=3,
+        )
     for index in served.split(size) if len(served) else ():
         with own_modes(problem.device, compiled=False):
             found = _slopes(exact[index], layout[index], half_duplex, list(tracked))

@@ -21,7 +21,7 @@ FIELDS = (
     *("conversion_efficiency", "sinr_gap"),
 )
 OBJECTIVES = ("wsr", "max_min", "proportional", "efficiency", "least_power")
-STEP = 2e-3
+STEP = 5e-4
 
 
 def home(problem, scheme):
@@ -32,7 +32,7 @@ def home(problem, scheme):
 
 def with_binding_rates(problem, layout, scheme):
     """The weakest user must get a little more than it would, and the others half."""
-    free = problem.replace(objective=problem.objective.replace("least_power", "proportional"))
+    free = problem.replace(objective=problem.objective.replace("least_power", "wsr"))
     rates = fd.allocate(free, layout, scheme=scheme).rates
     weakest = rates == rates.amin(-1, keepdim=True)
     required = rates * problem.bandwidth * torch.where(weakest, 1.05, 0.5)
@@ -105,6 +105,13 @@ def test_an_instance_without_a_value_has_no_slope_and_harms_no_other():
     solution.value.sum().backward()
     assert solution.status.tolist() == ["converged", "infeasible", "failed"]
     assert noise.grad[0] < 0 and noise.grad[1:].tolist() == [0, 0]
+
+
+def test_slopes_that_may_be_far_off_come_with_a_warning():
+    problem = SCENARIO.replace(harvester="logistic", enforce_rates=True).sample(1)
+    problem.noise.requires_grad_()
+    with pytest.warns(UserWarning, match="finite differences"):
+        fd.allocate(problem, home(SCENARIO.sample(1), "fd_fixed"), differentiable=True)
 
 
 def test_allocate_has_the_slopes_in_the_positions():
