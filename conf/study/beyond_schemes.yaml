@@ -1,6 +1,8 @@
 title: All eight schemes in four scenarios
 sweep: {scenario.p_avg_dbm: [0, 5, 10, 15, 20]}
 metric: sum_rate_mbps
+style: ieee
+error_bars: paired
 curves:
   fd_fans: {scheme: fd_fans}
   fd_fixed: {scheme: fd_fixed}

@@ -6,6 +6,7 @@ sweep: {scenario.distance_m: [[0.5, 0.5], [1, 1], [2, 2], [5, 5], [10, 10], [20,
 x: [0.5, 1, 2, 5, 10, 20]
 x_log: true
 subtract: true
+style: ieee
 curves:
   exact design: {solver.wavefront: exact}
   Fresnel design: {solver.wavefront: fresnel}

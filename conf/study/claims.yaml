@@ -1,6 +1,8 @@
 title: The paper's comparisons under a steered beam
 set: {scenario.beam: steered}
 metric: sum_rate_mbps
+style: ieee
+error_bars: paired
 figures:
   claims_schemes:
     title: The schemes under a steered beam

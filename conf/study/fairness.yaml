@@ -1,5 +1,7 @@
 title: What each objective gives and costs
 set: {scenario: multipath}
+style: ieee
+error_bars: paired
 curves:
   Moving: {scheme: fd_fans}
   Fixed: {scheme: fd_fixed}

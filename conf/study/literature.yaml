@@ -7,6 +7,9 @@ set:
   scenario.groups: 2
   scenario.users: 4
   scenario.region_wavelengths: 3
+style: ieee
+error_bars: paired
+math: true
 curves:
   Moving: {}
   Antenna selection: {scenario.port_step_wavelengths: 0.5}
@@ -15,13 +18,15 @@ figures:
   literature_region:
     title: Rate against the size of the region
     sweep: {scenario.region_wavelengths: [0.5, 1.5, 2.5, 3.5, 4.5, 6.5]}
+    x_label: side of the region, $A/\lambda$
   literature_paths:
     title: Rate against the number of paths
     sweep: {scenario.scatterers: [1, 2, 5, 10, 20]}
-    x_label: paths a user
+    x_label: paths a user, $L$
   literature_ports:
     title: Rate against the step between ports
     sweep: {scenario.port_step_wavelengths: [0.05, 0.1, 0.25, 0.5, 1]}
+    x_label: step between ports, $\Delta/\lambda$
     curves:
       Moving between ports: {}
       Antenna selection: {hold: {scenario.port_step_wavelengths: 0.5}}

@@ -9,4 +9,5 @@ include:
   - paper_papr
   - paper_efficiency
   - paper_fairness
+  - paper_differences
   - paper_complexity

@@ -3,6 +3,11 @@ note: The baselines have φ = −60 dB.
 sweep: {scenario.p_avg_dbm: [0, 5, 10, 15, 20]}
 metric: sum_rate_mbps
 set: {scheme: fd_fans, scenario.si_residual_db: -60}
+style: ieee
+error_bars: paired
+inset:
+  x: [19.6, 20.15]
+  curves: ["FD-FANS, φ = −60 dB", Asymmetric]
 curves:
   FD-FANS, φ = −60 dB: {}
   FD-FANS, φ = −80 dB: {scenario.si_residual_db: -80}

@@ -3,6 +3,8 @@ note: The baselines have φ = −60 dB.
 sweep: {scenario.users: [2, 4, 6, 8, 10, 12, 14, 16, 18, 20]}
 metric: sum_rate_mbps
 set: {scheme: fd_fans, scenario.si_residual_db: -60}
+style: ieee
+error_bars: paired
 curves:
   FD-FANS, φ = −60 dB: {}
   FD-FANS, φ = −80 dB: {scenario.si_residual_db: -80}

@@ -1,4 +1,6 @@
 title: What a real beam and a real harvester change
+style: ieee
+error_bars: paired
 figures:
   realistic_beams:
     title: What the choice of beam changes

@@ -44,5 +44,5 @@ def _report(chart: Chart) -> str:
         rows.append((series.label, cells[0], cells[1]))
     width = max(len(row[0]) for row in rows)
     lines = [f"  {label:<{width}}  {mean:<22}  {gap}".rstrip() for label, mean, gap in rows]
-    remarks = (f"  {remark}" for remark in chart.remarks)
+    remarks = (f"  {label}: {text}" for label, text in chart.remarks)
     return "\n".join((f"\n{chart.name}: {chart.metric}{where}", *lines, *remarks))

@@ -2,143 +2,198 @@
 
 import math
 import textwrap
-import warnings
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from fdfans_torch.io.reports.appearance import BELOW, OFF, Inset
 from fdfans_torch.io.reports.chart import Chart
-from fdfans_torch.plots.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, house_style
+from fdfans_torch.io.reports.frame import Box, CloseUp, Frame, Span
+from fdfans_torch.plots.arrangement import arranged, box_at
+from fdfans_torch.plots.curve_style import settings_of
+from fdfans_torch.plots.style import GREY, house_style, warn_of_missing_letters
 from fdfans_torch.support.files import replacing
 
-COLUMN_INCHES = 3.5
-_SETTINGS: Any = {"font.size": 8, "legend.fontsize": 7, "pdf.fonttype": 42}
-_COLOURS = ("black", BLUE, VERMILION, GREEN, "#AA4488", ORANGE, GREY, SKY, "#663300")
-_DASHES = ((), (5, 2), (1, 1.5), (6, 1.5, 1, 1.5), (2.5, 2.5), (3, 5), (9, 3), (1, 3.5), (4, 1))
-_MARKERS = tuple(zip("os^vx+D*<>p", (5.5, 4, 4.5, 4.5, 4, 5.5, 3.2, 5.5, 4.5, 4.5, 5), strict=True))
-_TOUCHING, _SLIDE = 0.022, 0.027  # shares of the axes' height and width
 _LEGEND_LETTERS = 54  # in a row
 _MOST_TICKS = 11
+_INSET = (0.3, 0.28)  # its width and height, in shares of the axes
+_INSET_TICKS = (0.11, 0.075)  # the room for its numbers, left and below
+_INSET_MARGIN = 0.025  # right and above
 
 
-def write_figure(folder: Path, chart: Chart) -> None:
+def write_figure(folder: Path, chart: Chart) -> Frame:
     """Save `<name>.pdf` and `<name>.png`."""
-    with house_style(), matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        # A letter that the font lacks is drawn as a box; the table and the page have it.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = curves_figure(chart)
+    appearance = chart.appearance
+    with house_style(settings_of(appearance.style), {"text.parse_math": appearance.math}):
+        figure, frame = curves_figure(chart)
+        warn_of_missing_letters(figure)
         for kind in ("pdf", "png"):
             with replacing(folder / f"{chart.name}.{kind}") as file:
-                figure.savefig(file, format=kind, dpi=300)
+                figure.savefig(file, format=kind)
+    return frame
 
 
-def curves_figure(chart: Chart) -> Figure:
-    """Means with their 95 % intervals, above the legend."""
-    curves = chart.drawn()
-    columns = 2 if max(map(len, curves)) <= _LEGEND_LETTERS // 2 - 3 else 1
-    labels = [_wrapped(label, _LEGEND_LETTERS - 6) for label in curves]
-    rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
-    figure = Figure(figsize=(COLUMN_INCHES, 2.75 + 0.15 * rows))
-    axes, handles = figure.subplots(), []
-    numbers = [x for x in chart.x if not isinstance(x, str)]
-    order = sorted(range(len(chart.x)), key=lambda at: numbers[at] if numbers else at)
-    every = math.ceil(len(order) / _MOST_TICKS)
-    for index, points in enumerate(curves.values()):
-        look, marks = _look(index, joined=bool(numbers)), slice(index % every, None, every)
-        aside = 0.7 * (index + 0.5) / len(curves) - 0.35  # names have room for curves abreast
-        x = [numbers[at] if numbers else at + aside for at in order]
-        y = [math.nan if (mean := points[at].mean) is None else mean for at in order]
-        spread = [points[at].ci95 or math.nan for at in order]
-        handles += axes.plot(x, y, markevery=marks, **look)
-        bars: Any = {"fmt": "none", "elinewidth": 0.5, "capsize": 1.5, "capthick": 0.5}
-        axes.errorbar(x[marks], y[marks], spread[marks], ecolor=look["color"], **bars)
+def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
+    """Markers and bars stand only at measured points."""
+    figure = Figure(layout="constrained")
+    axes, place, inset = figure.subplots(), chart.appearance.legend, chart.appearance.inset
+    handles = _draw(axes, chart, bars=True)
     if chart.subtract and not chart.y_axis.log:
         axes.axhline(0, color=GREY, linewidth=0.5, zorder=1)
-    _scales(axes, chart, numbers)
-    _legend(figure, handles, labels, columns)
-    if len(numbers) > 1 and every == 1:
-        _part_markers(axes, handles)
-    return figure
+    _scales(axes, chart)
+    labels = [_wrapped(chart, label, _LEGEND_LETTERS - 6) for label in chart.drawn()]
+    columns = 2 if max(map(len, labels)) <= _LEGEND_LETTERS // 2 - 3 else 1
+    if place == BELOW:
+        rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+        figure.set_figheight(figure.get_figheight() + 0.15 * rows)
+        _legend(figure, handles, labels, columns, loc="outside lower center")
+    figure.draw_without_rendering()
+    room = tuple(
+        side + ticks + _INSET_MARGIN for side, ticks in zip(_INSET, _INSET_TICKS, strict=True)
+    )
+    wishes: list[Any] = [(inset.place, room)] if inset else []
+    ink, inside = _ink(axes, chart), place not in (BELOW, OFF)
+    choices = {columns: arranged(wishes, ink)}
+    for count in range(1, columns + 1) if inside else ():
+        legend = _legend(axes, handles, labels, count, loc="upper left")
+        size = np.divide(legend.get_window_extent().size, axes.get_window_extent().size)
+        choices[count] = arranged([*wishes, (place, tuple(size))], ink)
+    columns = min(sorted(choices), key=lambda count: choices[count][2])
+    places, stretched, _ = choices[columns]
+    if inside:
+        _legend(axes, handles, labels, columns, loc=(place := places[-1])).set_in_layout(False)
+    _make_room(axes, chart, stretched)
+    close_up = _close_up(axes, chart, inset, box_at(places[0], wishes[0][1])) if inset else None
+    width, height = np.multiply(axes.get_window_extent().size, 72 / figure.dpi)
+    scales = axes.get_xlim(), axes.get_ylim(), (width, height), _ticks(chart), _is_crowded(chart)
+    return figure, Frame(*scales, place, columns, close_up)
 
 
-def _part_markers(axes: Axes, lines: list[Line2D]) -> None:
-    """Slide a marker that would hide another along its own line. Lines and intervals stay."""
-    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-    shares = axes.transScale + axes.transLimits
-    spots = np.stack([shares.transform(line.get_xydata()) for line in lines])  # [curves, x, 2]
-    touching = np.abs(spots[:, None, :, 1] - spots[None, :, :, 1]) < _TOUCHING
-    ranks = np.zeros(spots.shape[:2])
-    for index in range(1, len(lines)):
-        taken = np.where(touching[index, :index], ranks[:index], -1)  # [earlier curves, x]
-        ranks[index] = (taken[None] != np.arange(index + 1)[:, None, None]).all(1).argmax(0)
-    onward = np.concatenate((np.diff(spots, axis=1), spots[:, -2:-1] - spots[:, -1:]), 1)
-    step = _SLIDE / np.abs(onward[..., 0]).clip(min=_SLIDE * (ranks.max(0) + 1))
-    # The last marker goes backwards, so only where the one before has left it room.
-    step[:, -1] *= (ranks.max(0)[-2:].sum() + 1) * step[:, -1] <= 1
-    for line, marks in zip(
-        lines, spots + np.nan_to_num(onward * (ranks * step)[..., None]), strict=True
-    ):
-        (marker,) = axes.plot(*shares.inverted().transform(marks).T)
-        marker.update_from(line)
-        marker.set_linestyle("none")
-        line.set_marker("none")
-
-
-def _look(index: int, *, joined: bool) -> dict[str, Any]:
-    marker, size = _MARKERS[index % len(_MARKERS)]
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": (0, _DASHES[index % len(_DASHES)]) if joined else "none",
-        "linewidth": 0.9,
-        "marker": marker,
-        "markersize": size,
-        "markerfacecolor": "none",
-        "markeredgewidth": 0.7,
-    }
-
-
-def _scales(axes: Axes, chart: Chart, numbers: list[float]) -> None:
-    axes.set_xlabel(_wrapped(chart.x_axis.label, 48))
-    axes.set_ylabel(_wrapped(chart.y_axis.label, 42))
-    axes.grid(axis="both" if numbers else "y")
+def _draw(axes: Axes, chart: Chart, *, bars: bool) -> list[Line2D]:
+    marks, lines = slice(None, None, chart.marked_every), []
+    for _, look, x, y, half_widths in chart.traces():
+        lines += axes.plot(
+            x,
+            y,
+            color=look.color,
+            linestyle="none" if chart.has_names else (0, look.dashes),
+            marker=look.marker,
+            markersize=look.size,
+            markerfacecolor="none",
+            markevery=marks,
+        )
+        if bars and (half_widths > 0).any():
+            thin: Any = {"fmt": "none", "elinewidth": 0.5, "capsize": 1.5, "capthick": 0.5}
+            spread = np.where(half_widths > 0, half_widths, np.nan)
+            axes.errorbar(x[marks], y[marks], spread[marks], ecolor=look.color, **thin)
     if chart.x_axis.log:
         axes.set_xscale("log")
-        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        axes.tick_params(axis="x", which="minor", bottom=False, top=False, labelbottom=False)
     if chart.y_axis.log:
         axes.set_yscale("log")
-        low, high = axes.get_ylim()
-        if 2 < high / low < 1e3:
-            steps = (1, 2, 3, 5, 7) if high / low < 20 else (1, 2, 5)
-            axes.yaxis.set_major_locator(LogLocator(subs=steps))
-            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.yaxis.set_minor_formatter(NullFormatter())
-    if not numbers:
-        names = [str(name) for name in chart.x]
-        crowded = len(names) * max(map(len, names)) > 40
-        slant: Any = {"rotation": 30, "ha": "right"} if crowded else {}
-        axes.set_xticks(range(len(names)), names, **slant)
-        axes.set_xlim(-0.5, len(names) - 0.5)
-    elif chart.x_axis.log and len(numbers) <= _MOST_TICKS:
-        axes.set_xticks(numbers, [f"{number:g}" for number in numbers])
-    elif not chart.x_axis.log and all(isinstance(number, int) for number in numbers):
+    return lines
+
+
+def _scales(axes: Axes, chart: Chart) -> None:
+    axes.set_xlabel(_wrapped(chart, chart.x_axis.label, 48))
+    axes.set_ylabel(_wrapped(chart, chart.y_axis.label, 42))
+    axes.set(xlim=chart.x_axis.limits, ylim=chart.y_axis.limits)
+    if ticks := _ticks(chart):
+        limits = (-0.5, len(ticks) - 0.5) if chart.has_names else axes.get_xlim()
+        slant: Any = {"rotation": 30, "ha": "right"} if _is_crowded(chart) else {}
+        axes.set_xticks(list(ticks), list(ticks.values()), **slant)
+        axes.set_xlim(limits)
+    elif not chart.x_axis.log and all(isinstance(number, int) for number in chart.x):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if chart.has_names:
+        axes.grid(False, axis="x")
 
 
-def _legend(figure: Figure, handles: list[Line2D], labels: list[str], columns: int) -> None:
-    room: Any = {"handlelength": 3.2, "columnspacing": 1, "handletextpad": 0.5, "borderpad": 0}
-    legend = figure.legend(
-        handles, ["curve"] * len(labels), loc="outside lower center", ncols=columns, **room
+def _ticks(chart: Chart) -> dict[float, str]:
+    """Names, or the swept numbers where they are few and evenly spread."""
+    if chart.has_names:
+        return dict(enumerate(map(str, chart.x)))
+    ticks = {float(x): f"{x:g}".replace("-", "−") for x in chart.x}
+    steps = np.diff(sorted(ticks))
+    even = len(steps) > 1 and np.allclose(steps, steps[0]) and len("".join(ticks.values())) < 30
+    return ticks if len(ticks) <= _MOST_TICKS and (chart.x_axis.log or even) else {}
+
+
+def _is_crowded(chart: Chart) -> bool:
+    return chart.has_names and len(chart.x) * max(len(str(name)) for name in chart.x) > 40
+
+
+def _ink(axes: Axes, chart: Chart) -> np.ndarray:
+    """Visible points [N, 2] of the curves and their bars, in shares of the axes."""
+    shares, points = axes.transScale + axes.transLimits, []
+    for trace in chart.traces():
+        line, *ends = (
+            shares.transform(np.column_stack((trace.x, trace.y + offset)))
+            for offset in (0, -trace.half_widths, trace.half_widths)
+        )
+        between = np.linspace(line[:-1], line[1:], 20).reshape(-1, 2)
+        points += [line, *ends, *[between] * (not chart.has_names)]
+    ink = np.concatenate(points)
+    return ink[((ink >= 0) & (ink <= 1)).all(1)]
+
+
+def _make_room(axes: Axes, chart: Chart, stretched: Span) -> None:
+    """Move those ends of the y axis that the study has not set."""
+    ends = (axes.transScale + axes.transLimits).inverted().transform([(0, y) for y in stretched])
+    low, high = (
+        found if given is None else given
+        for found, given in zip(ends[:, 1], chart.y_axis.limits, strict=True)
     )
+    axes.set_ylim(low, high)
+    if chart.y_axis.log and 2 < high / low < 1e3:
+        steps = (1, 2, 3, 5, 7) if high / low < 20 else (1, 2, 5)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _close_up(axes: Axes, chart: Chart, inset: Inset, room: Box) -> CloseUp:
+    box = room[0] + _INSET_TICKS[0], room[1] + _INSET_TICKS[1], *_INSET
+    close = axes.inset_axes(box)
+    _draw(close, chart, bars=chart.close_up_has_bars)
+    shown = [trace for trace in chart.traces() if trace.label in (inset.curves or [trace.label])]
+    heights = np.concatenate([chart.within(trace, inset.x).y for trace in shown])
+    if len(heights := heights[np.isfinite(heights) & ((heights > 0) | (not chart.y_axis.log))]):
+        close.ignore_existing_data_limits = True
+        close.update_datalim([(inset.x[0], heights.min()), (inset.x[1], heights.max())])
+        close.margins(y=0.18)
+    close.set(xlim=inset.x, ylim=inset.y)
+    close.spines[:].set(visible=True, linewidth=0.5)
+    close.tick_params(labelsize="x-small", length=2, pad=1.5, width=0.5)
+    close.minorticks_off()
+    close.grid(False)
+    for axis in (close.xaxis, close.yaxis):
+        axis.set_major_locator(MaxNLocator(3))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    close.set_in_layout(False)
+    axes.indicate_inset_zoom(close, edgecolor=GREY, linewidth=0.5, alpha=1)
+    return CloseUp(close.get_xlim(), close.get_ylim(), box)
+
+
+def _legend(
+    owner: Axes | Figure, handles: list[Line2D], labels: list[str], columns: int, loc: Any
+) -> Legend:
+    room: Any = {"handlelength": 2.8, "columnspacing": 1, "handletextpad": 0.5, "labelspacing": 0.3}
+    legend = owner.legend(handles, ["curve"] * len(labels), loc=loc, ncols=columns, **room)
     # Set afterwards, since some releases of Matplotlib drop a label that begins with "_".
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
+    return legend
 
 
-def _wrapped(text: str, width: int) -> str:
+def _wrapped(chart: Chart, text: str, width: int) -> str:
+    """A break within a formula would spoil it."""
+    if chart.appearance.math and "$" in text:
+        return text
     return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))

@@ -1,15 +1,23 @@
 """A study's file as checked figures, curves and points. docs/studies.md describes the keys."""
 
 import json
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
+from fdfans_torch.io.reports.appearance import STYLES, Appearance, Look
 from fdfans_torch.io.reports.chart import Axis
 from fdfans_torch.methods.own import method_name
+from fdfans_torch.studies.appearance import (
+    appearance_of,
+    axis_of,
+    chosen_look,
+    looks_of,
+    require_mathematics,
+)
 from fdfans_torch.studies.files import find_study, plain, read_yaml
 from fdfans_torch.studies.labels import AXES, COURSES, METRICS, SCORED, metric_label
 from fdfans_torch.studies.point import Point, anchored, dotted
@@ -18,10 +26,11 @@ from fdfans_torch.support.files import naming
 
 # Each key of a figure, and the type of its value.
 _FIGURE: dict[str, type] = {
+    **dict.fromkeys(("legend", "error_bars", "inset"), object),  # which may also be off
     **dict.fromkeys(("sweep", "curves", "set"), dict),
-    **dict.fromkeys(("metric", "title", "note", "reference", "x_label", "y_label"), str),
-    **dict.fromkeys(("subtract", "x_log", "y_log"), bool),
-    "x": list,
+    **dict.fromkeys(("metric", "title", "note", "reference", "x_label", "y_label", "style"), str),
+    **dict.fromkeys(("subtract", "x_log", "y_log", "math"), bool),
+    **dict.fromkeys(("x", "x_limits", "y_limits"), list),
 }
 _STUDY = _FIGURE | {"figures": dict, "include": list, "like": str}
 _KINDS = {dict: "lines of `name: value`", str: "text", bool: "true, false", list: "a list"}
@@ -35,6 +44,7 @@ class Curve:
     changes: dict[str, Any]
     points: list[Point]
     results: list[Path]
+    look: dict[str, str]  # what the study chose of it
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,7 @@ class Figure:
     curves: list[Curve]
     reference: str  # the label that paired differences are taken from
     subtract: bool  # draw those differences
+    appearance: Appearance
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,8 @@ class Study:
 
     title: str
     figures: list[Figure]
+    math: bool  # in the title
+    looks: dict[str, Look]  # by label
 
 
 def read_study(source: str | Mapping[str, Any], base: Point) -> Study:
@@ -71,8 +84,9 @@ def read_study(source: str | Mapping[str, Any], base: Point) -> Study:
         path, values = Path("study"), plain(source)
     study = _study(path, base, (), values)
     names = [figure.name.casefold() for figure in study.figures]
+    names += [f"{name}_table" for name in names]
     if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{path}: two figures are called {twice[0]!r}, and would share files.")
+        raise InputError(f"{path}: two figures would share the files called {twice[0]!r}.")
     return study
 
 
@@ -97,7 +111,11 @@ def _study(path: Path, base: Point, within: tuple[Path, ...], given: Any = None)
                 raise InputError(f"{unused[0]} does not reach included studies, only curves here.")
         if not figures:
             raise InputError("it has no figures.")
-        return Study(values.get("title", path.stem), figures)
+        title, math = values.get("title", path.stem), values.get("math", False)
+        if math:
+            require_mathematics([title])
+        chosen = [{curve.label: curve.look for curve in figure.curves} for figure in figures]
+        return Study(title, figures, math, looks_of(chosen))
 
 
 def _content(path: Path, within: tuple[Path, ...], given: Any = None) -> dict[str, Any]:
@@ -109,7 +127,9 @@ def _content(path: Path, within: tuple[Path, ...], given: Any = None) -> dict[st
     other = find_study(values.pop("like"), path.parent)
     with naming(other):
         model = _content(other, (*within, path.resolve()))
-    return {key: model[key] for key in model.keys() - {"title", "note"}} | values
+    if model.get("style", STYLES[0]) not in STYLES:
+        model["style"] = str(other.parent.resolve() / Path(model["style"]).expanduser())
+    return {key: model[key] for key in model.keys() - {"title", "note", "inset"}} | values
 
 
 def _checked(values: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
@@ -149,9 +169,13 @@ def _figure(name: str, values: Mapping[str, Any], base: Point, folder: Path) -> 
     y_label = values.get(
         "y_label", metric_label(metric, objectives) + f"\nminus {reference}" * subtract
     )
-    axes = Axis(x_label, values.get("x_log", False)), Axis(y_label, values.get("y_log", False))
+    axes = axis_of("x", x_label, values), axis_of("y", y_label, values)
     texts = name, values.get("title", name), values.get("note", "")
-    return Figure(*texts, metric, x, *axes, sweep, changes, curves, reference, subtract)
+    drawn = [label for label in values["curves"] if not subtract or label != reference]
+    appearance = appearance_of(values, [0] if metric in COURSES else x, drawn, folder)
+    if appearance.math:
+        require_mathematics([*texts[1:], x_label, y_label, *values["curves"], *map(str, x)])
+    return Figure(*texts, metric, x, *axes, sweep, changes, curves, reference, subtract, appearance)
 
 
 def _positions(sweep: Mapping[str, Any], given: list[Any] | None) -> list[float | str]:
@@ -163,7 +187,7 @@ def _positions(sweep: Mapping[str, Any], given: list[Any] | None) -> list[float 
     if len({len(row) for row in rows.values()}) > 1:
         raise InputError(f"{' and '.join(rows)} change together, so need equally many values.")
     row = given or next(iter(sweep.values()), [""])
-    if all(type(value) in (int, float) and math.isfinite(float(value)) for value in row):
+    if all(type(value) in (int, float) and isfinite(float(value)) for value in row):
         return list(row)
     return [as_typed(value) for value in row]
 
@@ -186,6 +210,7 @@ def _curve(
     if not isinstance(own, dict | None):
         raise InputError(f"cannot be {own!r}. Allowed: changes, as in {{scheme: fd_fixed}}.")
     own = dict(own or {})
+    look = chosen_look(own)
     given = own.pop("results", None) if "results" in own else []
     if not isinstance(held := own.pop("hold", {}), dict):
         raise InputError(f"hold cannot be {held!r}. Allowed: swept keys, each with one value.")
@@ -200,6 +225,5 @@ def _curve(
     points = [
         base.changed(anchored({**shared, **changes, **step, **held}, folder)) for step in steps
     ]
-    return Curve(
-        label, changes | held, points, [folder / Path(file).expanduser() for file in files]
-    )
+    results = [folder / Path(file).expanduser() for file in files]
+    return Curve(label, changes | held, points, results, look)

@@ -18,8 +18,12 @@ SCORED = {
     "feasible_share": "share of instances that are feasible",
 }
 # Drawn against the iteration, so their figures have no sweep.
-COURSES = {"history": "round of the alternation", "algorithm_2_history": "iteration of Algorithm 2"}
-TIMED = "round_ms"
+COURSES = {
+    **dict.fromkeys(("history", "history_gain"), "round of the alternation"),
+    **dict.fromkeys(("algorithm_2_history", "algorithm_2_gain"), "iteration of Algorithm 2"),
+}
+# Of the solver's first round, which is run for them alone.
+TIMED, COUNTED = COSTS = ("round_ms", "round_operations")
 METRICS = {
     **SCORED,
     "gain_over_rest": "gain over antennas at rest ({difference_unit})",
@@ -29,6 +33,9 @@ METRICS = {
     "iterations": "rounds",
     "history": SCORED["value"],
     "algorithm_2_history": SCORED["wsr"],
+    "history_gain": "gain since round 0 ({difference_unit})",
+    "algorithm_2_gain": "gain since iteration 0 (bit/s/Hz)",
+    COUNTED: "operations of a round, for each instance",
     TIMED: "time of a round (ms an instance)",
 }
 AXES = {

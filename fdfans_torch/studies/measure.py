@@ -8,9 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from fdfans_torch.io.reports.appearance import Look
 from fdfans_torch.io.reports.chart import Chart, Estimate, Series
 from fdfans_torch.io.reports.figures import (
     feasible,
+    improvement,
     instance_figures,
     objective_figures,
     shown,
@@ -25,12 +27,13 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.studies.definition import Curve, Figure, as_typed
 from fdfans_torch.studies.given import given_points
-from fdfans_torch.studies.labels import COURSES, TIMED
-from fdfans_torch.studies.work import REPEATS, Job, Work, own_methods, read_times
+from fdfans_torch.studies.labels import COSTS, COUNTED, COURSES, TIMED
+from fdfans_torch.studies.work import REPEATS, Job, Work, own_methods, read_costs
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import naming
 
 Source = Job | tuple[Problem, Solution]
+_ALGORITHM_2 = ("algorithm_2_history", "algorithm_2_gain")
 
 
 def plan(figure: Figure, work: Work) -> list[list[Source]]:
@@ -39,10 +42,10 @@ def plan(figure: Figure, work: Work) -> list[list[Source]]:
     for curve in figure.curves:
         with naming(f"figure {figure.name!r}, curve {curve.label!r}"):
             half_duplex = find_scheme(curve.points[0].scheme).half_duplex
-            if figure.metric == "algorithm_2_history" and half_duplex:
+            if figure.metric in _ALGORITHM_2 and half_duplex:
                 raise InputError("Algorithm 2 is for full duplex only.")
             problems = [work.problem(point.scenario) for point in curve.points]
-            if figure.metric == "algorithm_2_history" and not goal_of(problems[0]).is_weighted_sum:
+            if figure.metric in _ALGORITHM_2 and not goal_of(problems[0]).is_weighted_sum:
                 raise InputError(
                     "Algorithm 2 knows only the weighted sum rate without enforced rates. "
                     "Use metric: history."
@@ -51,27 +54,27 @@ def plan(figure: Figure, work: Work) -> list[list[Source]]:
                 scheme = curve.changes.get("scheme")
                 sources.append([*given_points(curve.results, problems, scheme)])
             else:
-                timed = figure.metric == TIMED
-                sources.append([work.add(point, timed=timed) for point in curve.points])
+                cost = figure.metric if figure.metric in COSTS else None
+                sources.append([work.add(point, cost=cost) for point in curve.points])
     return sources
 
 
-def chart(figure: Figure, sources: list[list[Source]], folder: Path) -> Chart:
+def chart(
+    figure: Figure, sources: list[list[Source]], folder: Path, looks: Mapping[str, Look]
+) -> Chart:
     """The numbers of a figure whose jobs are stored in the folder."""
     samples, remarks, x = {}, [], figure.x
     for curve, row in zip(figure.curves, sources, strict=True):
         counts: Counter[str] = Counter()
         samples[curve.label] = [_values(figure.metric, source, folder, counts) for source in row]
-        remarks += [f"{curve.label}: {text}" for text in _remarks(curve, row[0], counts)]
+        remarks += [(curve.label, text) for text in _remarks(curve, row[0], counts)]
     if figure.metric in COURSES:
         x = list(range(max(course.shape[1] for (course,) in samples.values())))
         samples = {
             label: [course[:, min(step, course.shape[1] - 1)] for step in range(len(x))]
             for label, (course,) in samples.items()
         }
-    series, method = [], "Means over the same instances, with 95 % intervals."
-    if figure.metric == TIMED:
-        method = f"Means of {REPEATS} timings of the same batch, with 95 % intervals."
+    series = []
     for curve, row in zip(figure.curves, sources, strict=True):
         values = samples[curve.label]
         pairs = zip(values, samples[figure.reference], strict=True)
@@ -87,12 +90,13 @@ def chart(figure: Figure, sources: list[list[Source]], folder: Path) -> Chart:
                 means=[Estimate.of(sample) for sample in values],
                 differences=paired,
                 files=files * (len(x) // len(files)),
+                look=looks[curve.label],
             )
         )
     return Chart(
         name=figure.name,
         title=figure.title,
-        note=f"{figure.note} {method}".strip(),
+        note=f"{figure.note} {_method(figure)}".strip(),
         metric=figure.metric,
         settings=_words(figure.changes | figure.sweep),
         x=x,
@@ -102,24 +106,44 @@ def chart(figure: Figure, sources: list[list[Source]], folder: Path) -> Chart:
         reference=figure.reference,
         subtract=figure.subtract,
         remarks=remarks,
+        appearance=figure.appearance,
     )
+
+
+def _method(figure: Figure) -> str:
+    if figure.metric == COUNTED:
+        return "Elements that the arithmetic passes over, counted on the same batch."
+    means = (
+        f"of {REPEATS} timings of the same batch"
+        if figure.metric == TIMED
+        else "over the same instances"
+    )
+    bars = {
+        "plain": ", with 95 % intervals",
+        "paired": f". Bars are 95 % intervals of the paired difference from {figure.reference}",
+        "off": "",
+    }
+    return f"Means {means}{bars[figure.appearance.error_bars]}."
 
 
 def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> Tensor:
     """A point's metric, [B] or for a course [B, T]. Adds to the curve's `counts`."""
-    if isinstance(source, Job) and source.timed:
-        return read_times(folder / source.file)
+    if isinstance(source, Job) and source.cost:
+        return read_costs(folder / source.file)
     problem, solution = load(folder / source.file) if isinstance(source, Job) else source
     proposals = vars(solution.proposals).items()
     counts.update({f"proposals_{name}": int(count.sum()) for name, count in proposals})
     counts.update(solution.status.tolist(), instances=len(problem))
     counts.update(unscored=int((~solution.wsr.isfinite()).sum()))
-    if metric == "history":
-        course = shown(problem, solution.history[:, : int(solution.iterations.max()) + 1])
+    if metric in _ALGORITHM_2:
+        course = convergence(link_at(problem, find_scheme(solution.scheme).home(problem)))
+        return course if metric == "algorithm_2_history" else course - course[:, :1]
+    if metric in COURSES:
+        values = solution.history[:, : int(solution.iterations.max()) + 1]
+        gains = improvement(problem, values, values[:, :1])
+        course = shown(problem, values) if metric == "history" else gains
         counts.update(without_figure=int((solution.wsr.isfinite() & course[:, 0].isnan()).sum()))
         return course
-    if metric == "algorithm_2_history":
-        return convergence(link_at(problem, find_scheme(solution.scheme).home(problem)))
     if metric == "feasible_share":
         return feasible(solution).double()
     figures = instance_figures(solution, evaluate(problem, solution.allocation))

@@ -17,7 +17,7 @@ def shared_files(settings: SolveSettings) -> tuple[str, ...]:
 
 def figure_endings(settings: SolveSettings) -> tuple[str, ...]:
     """What follows a figure's name in each of its files."""
-    return (".pdf", ".png") * settings.plots + (".csv",) * settings.tables
+    return (".pdf", ".png", ".tex") * settings.plots + (".csv", "_table.tex") * settings.tables
 
 
 def study_files(study: Study, settings: SolveSettings) -> list[str]:
@@ -26,25 +26,31 @@ def study_files(study: Study, settings: SolveSettings) -> list[str]:
 
 
 def write_study(
-    folder: Path, title: str, lead: str, charts: Sequence[Chart], settings: SolveSettings
+    folder: Path, study: Study, lead: str, charts: Sequence[Chart], settings: SolveSettings
 ) -> None:
     """`lead` is the first sentence of the page."""
+    from fdfans_torch.io.reports.latex import write_table
+
     write_config(folder, settings.config())
     for each in charts if settings.tables else ():
         write_csv(folder / f"{each.name}.csv", each)
+        write_table(folder / f"{each.name}_table.tex", each)
     if settings.plots:
-        _draw(folder, title, lead, charts, settings)
+        _draw(folder, study, lead, charts, settings)
 
 
 def _draw(
-    folder: Path, title: str, lead: str, charts: Sequence[Chart], settings: SolveSettings
+    folder: Path, study: Study, lead: str, charts: Sequence[Chart], settings: SolveSettings
 ) -> None:
     """The pictures, the page and TensorBoard's events, whose libraries are slow to import."""
+    from fdfans_torch.io.reports.pgfplots import write_pgfplots
     from fdfans_torch.io.reports.study_events import write_study_events
-    from fdfans_torch.io.reports.study_page import write_page
+    from fdfans_torch.io.reports.study_page import Heading, write_page
     from fdfans_torch.plots.curves import write_figure
+    from fdfans_torch.plots.mathematics import as_html
 
     for each in charts:
-        write_figure(folder, each)
-    write_page(folder / _PAGE, title, lead, charts, settings.config())
+        write_pgfplots(folder / f"{each.name}.tex", each, write_figure(folder, each))
+    heading = Heading(study.title, study.math, lead)
+    write_page(folder / _PAGE, heading, charts, settings.config(), as_html)
     write_study_events(folder / _EVENTS, charts)

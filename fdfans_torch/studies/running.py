@@ -75,12 +75,13 @@ class StudyRun:
         with progress(len(jobs)) as bar:
             for step in self.work.do(folder / POINTS, jobs):
                 bar.update(step)
-        return [chart(figure, sources, folder / POINTS) for figure, sources in self._plans]
+        looks = self.study.looks
+        return [chart(figure, sources, folder / POINTS, looks) for figure, sources in self._plans]
 
     def write(self, folder: Path, charts: list[Chart]) -> None:
         settings = replace(self._settings, instances=self._count, output_dir=str(folder))
         lead = f"{self.size}, from seed {settings.solver.seed}, by fdfans-torch {__version__}."
-        write_study(folder, self.study.title, lead, charts, settings)
+        write_study(folder, self.study, lead, charts, settings)
 
 
 def run_study(

@@ -19,6 +19,7 @@ from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.batch import columns_of
+from fdfans_torch.numerics.counting import OperationCount
 from fdfans_torch.numerics.kernels import fused
 from fdfans_torch.runs.fingerprints import method_files
 from fdfans_torch.runs.stored import digest, is_stored, write_json
@@ -27,6 +28,7 @@ from fdfans_torch.solving.alternation import Alternation
 from fdfans_torch.solving.refusals import require_solvable
 from fdfans_torch.solving.rounds import asked_methods
 from fdfans_torch.solving.solve import settle, solve_batches
+from fdfans_torch.studies.labels import COUNTED, TIMED
 from fdfans_torch.studies.point import Point
 from fdfans_torch.support.version import __version__
 from fdfans_torch.warm_start.start import starter_for
@@ -40,12 +42,12 @@ _CPU_INSTANCES = 1000
 
 @dataclass(frozen=True)
 class Job:
-    """A point to solve or to time. Its file is named after all that decides the answer."""
+    """A point to solve or to cost. Its file is named after all that decides the answer."""
 
     file: str
     point: Point
     problem: Problem
-    timed: bool
+    cost: str | None  # the metric of its first round, if it is not to be solved
     batch: str  # jobs with the same one can be solved together
 
 
@@ -66,7 +68,7 @@ class Work:
             self._problems[scenario] = problem, digest(vars(problem))
         return self._problems[scenario][0]
 
-    def add(self, point: Point, *, timed: bool = False) -> Job:
+    def add(self, point: Point, *, cost: str | None = None) -> Job:
         """Ask for a point. What the solver would refuse fails here."""
         problem = self.problem(point.scenario)
         require_solvable(problem, point.solver, find_scheme(point.scheme))
@@ -81,23 +83,24 @@ class Work:
             weights = Path(starter.name).expanduser()
             how.append(weights.read_bytes() if weights.is_file() else starter.name)
         batch = digest(how, shared, problem.users, problem.paths)
-        machine = (
-            [self._device, torch.get_num_threads(), solver_record(point.solver)] if timed else []
+        machine = [self._device, torch.get_num_threads(), solver_record(point.solver)]
+        measured = {None: [], TIMED: machine}.get(
+            cost, [cost, self._device, point.solver.batch_size]
         )
-        name = digest(batch, self._problems[point.scenario][1], machine)
-        file = f"{point.scheme}_{name}.{'json' if timed else 'npz'}"
-        return self.jobs.setdefault(file, Job(file, point, problem, timed, batch))
+        name = digest(batch, self._problems[point.scenario][1], measured)
+        file = f"{point.scheme}_{name}.{'json' if cost else 'npz'}"
+        return self.jobs.setdefault(file, Job(file, point, problem, cost, batch))
 
     def missing(self, folder: Path) -> list[Job]:
         """The jobs without a sound file in the folder."""
-        jobs, read = self.jobs.values(), (load, read_times)
-        return [job for job in jobs if not is_stored(folder / job.file, read[job.timed])]
+        jobs, read = self.jobs.values(), (load, read_costs)
+        return [job for job in jobs if not is_stored(folder / job.file, read[bool(job.cost)])]
 
     def do(self, folder: Path, jobs: list[Job]) -> Iterator[int]:
         """Store each job's answer in the folder, and count them as they are done."""
         batches = defaultdict(list)
         for job in jobs:
-            if not job.timed:
+            if not job.cost:
                 batches[job.batch].append(job)
         for batch in batches.values():
             solver, size = self._settled(batch), len(batch[0].problem)
@@ -105,7 +108,10 @@ class Work:
             step = max(1, (min(most, _CPU_INSTANCES) if self._device == "cpu" else most) // size)
             for first in range(0, len(batch), step):
                 yield from self._solve(folder, batch[first : first + step], solver)
-        timed = [job for job in jobs if job.timed]
+        for job in (job for job in jobs if job.cost == COUNTED):
+            write_json(folder / job.file, [self._count(job)])
+            yield 1
+        timed = [job for job in jobs if job.cost == TIMED]
         for first in range(0, len(timed), _IN_TURN):
             part = timed[first : first + _IN_TURN]
             passes = [[self._time(job) for job in part] for _ in range(1 + REPEATS)]
@@ -129,15 +135,27 @@ class Work:
             save(folder / job.file, job.problem, solution[index * size : (index + 1) * size])
             yield 1
 
-    def _time(self, job: Job) -> float:
-        """Milliseconds an instance for time and power and then each block once, from rest."""
-        solver, scheme = self._settled([job]).replace(rounds=1), find_scheme(job.point.scheme)
+    def _first_round(self, job: Job, solver: Solver) -> int:
+        """Time and power and then each block once, from rest. Returns the batch's size."""
+        solver, scheme = solver.replace(rounds=1), find_scheme(job.point.scheme)
         problem = job.problem[: int(solver.batch_size)].to(self._device)
-        methods, started = asked_methods(problem, solver, scheme), time.perf_counter()
+        methods = asked_methods(problem, solver, scheme)
         with torch.no_grad(), fused(solver.compile is True):
             course = Alternation(problem, scheme, solver, self._precision).run(methods, solver)
-        course.history.cpu()  # waits for the device
-        return 1e3 * (time.perf_counter() - started) / len(problem)
+        return len(course.history.cpu())  # waits for the device
+
+    def _time(self, job: Job) -> float:
+        """Milliseconds an instance."""
+        solver, started = self._settled([job]), time.perf_counter()
+        instances = self._first_round(job, solver)
+        return 1e3 * (time.perf_counter() - started) / instances
+
+    def _count(self, job: Job) -> float:
+        """Operations an instance."""
+        solver = self._settled([job]).replace(compile=False)
+        with OperationCount() as count:
+            instances = self._first_round(job, solver)
+        return count.total / instances
 
 
 def own_methods(solver: Solver) -> list[str]:
@@ -151,7 +169,7 @@ def _recipe(solver: Solver) -> list[Any]:
     return [decisive_settings(solver), [file.read_bytes() for file in files]]
 
 
-def read_times(path: Path) -> Tensor:
-    """A timed job's repeats, [REPEATS] in milliseconds an instance."""
-    times = json.loads(path.read_text(encoding="utf-8"))
-    return torch.tensor(times, dtype=torch.float64, device="cpu")
+def read_costs(path: Path) -> Tensor:
+    """A job's timings [REPEATS] in milliseconds an instance, or its count [1]."""
+    costs = json.loads(path.read_text(encoding="utf-8"))
+    return torch.tensor(costs, dtype=torch.float64, device="cpu")

@@ -3,17 +3,20 @@
 import csv
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from torch import Tensor
 
+from fdfans_torch.io.reports.appearance import OFF, Appearance, Look, Range
 from fdfans_torch.io.reports.intervals import half_width
 from fdfans_torch.sheets.cells import guarded
 from fdfans_torch.support.files import replacing
 
+_ABREAST = 0.7  # of the distance between two names
+_MOST_MARKERS = 21
 _COLUMNS = (
     *("curve", "x", "metric", "mean", "ci95", "count"),
     *("reference", "difference", "difference_ci95", "results"),
@@ -41,6 +44,7 @@ class Axis:
 
     label: str
     log: bool = False
+    limits: Range = (None, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +56,17 @@ class Series:
     means: list[Estimate]
     differences: list[Estimate] | None  # from the reference, instance by instance
     files: list[str]
+    look: Look = field(default_factory=Look)
+
+
+class Trace(NamedTuple):
+    """A curve's points from left to right. NaN is a point or a bar that is not drawn."""
+
+    label: str
+    look: Look
+    x: np.ndarray
+    y: np.ndarray
+    half_widths: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +84,8 @@ class Chart:
     series: list[Series]
     reference: str
     subtract: bool
-    remarks: list[str]
+    remarks: list[tuple[str, str]]  # a curve's label, and what to know of it
+    appearance: Appearance = field(default_factory=Appearance)
 
     def means(self) -> dict[str, list[Estimate]]:
         return {series.label: series.means for series in self.series}
@@ -79,6 +95,54 @@ class Chart:
 
     def drawn(self) -> dict[str, list[Estimate]]:
         return self.differences() if self.subtract else self.means()
+
+    def traces(self) -> list[Trace]:
+        """The curves as they are drawn. Names stand at 0, 1, …, with their curves abreast."""
+        order, bars = self.order(), self.appearance.error_bars
+        drawn = [series for series in self.series if series.label in self.drawn()]
+        traces = []
+        for index, series in enumerate(drawn):
+            points = self.drawn()[series.label]
+            spread = series.differences if bars == "paired" else None if bars == OFF else points
+            aside = _ABREAST * ((index + 0.5) / len(drawn) - 0.5)
+            columns = (
+                [at + aside if self.has_names else self.x[at] for at in order],
+                [points[at].mean for at in order],
+                [spread[at].ci95 if spread else None for at in order],
+            )
+            x, y, half_widths = (np.array(column, dtype=float) for column in columns)
+            traces.append(Trace(series.label, series.look, x, y, half_widths))
+        return traces
+
+    def within(self, trace: Trace, span: tuple[float, float]) -> Trace:
+        """The part of a curve in a span of x. Its first and last points are cuts, not data."""
+        inner = (trace.x >= span[0]) & (trace.x <= span[1])
+        cuts = np.clip(span, trace.x[0], trace.x[-1])
+        across, up = (np.log if axis.log else np.asarray for axis in (self.x_axis, self.y_axis))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            heights = np.interp(across(cuts), across(trace.x), up(trace.y))
+        heights = np.exp(heights) if self.y_axis.log else heights
+        ends = (cuts, trace.x), (heights, trace.y), ((np.nan, np.nan), trace.half_widths)
+        x, y, half_widths = (np.r_[end[0], column[inner], end[1]] for end, column in ends)
+        return trace._replace(x=x, y=y, half_widths=half_widths)
+
+    @property
+    def close_up_has_bars(self) -> bool:
+        """A plain interval is mostly taller than an inset."""
+        return self.subtract or self.appearance.error_bars == "paired"
+
+    def order(self) -> list[int]:
+        """The points from left to right."""
+        return sorted(range(len(self.x)), key=lambda at: at if self.has_names else self.x[at])
+
+    @property
+    def has_names(self) -> bool:
+        return isinstance(self.x[0], str)
+
+    @property
+    def marked_every(self) -> int:
+        """Of a long curve only every so many points get a marker and a bar."""
+        return 1 if self.has_names else math.ceil(len(self.x) / _MOST_MARKERS)
 
 
 def _rows(chart: Chart) -> Iterator[tuple[Any, ...]]:

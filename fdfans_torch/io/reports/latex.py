@@ -1,0 +1,89 @@
+"""Labels as LaTeX, and a figure's numbers as a booktabs table."""
+
+import re
+from math import isnan
+from pathlib import Path
+
+from pylatexenc import latexencode  # type: ignore[import-untyped]
+
+from fdfans_torch.io.reports.appearance import text_and_mathematics
+from fdfans_torch.io.reports.chart import Chart
+from fdfans_torch.io.reports.intervals import interval_text
+from fdfans_torch.support.files import replacing
+
+# What the library leaves to TeX, whose fonts would turn it into another sign.
+_AS_TYPED = {
+    "|": r"\textbar",
+    "<": r"\textless",
+    ">": r"\textgreater",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave",
+    "φ": r"\ensuremath{\varphi}",
+}
+_ENCODER = latexencode.UnicodeToLatexEncoder(
+    conversion_rules=[
+        latexencode.UnicodeToLatexConversionRule(
+            latexencode.RULE_DICT, {ord(sign): name for sign, name in _AS_TYPED.items()}
+        ),
+        "defaults",
+    ],
+    unknown_char_warning=False,
+)
+_LIGATURE = re.compile(r"([-',])(?=\1)")
+
+
+def as_latex(label: str, math: bool, newline: str = " ") -> str:
+    """In braces, so that no comma or bracket of it ends an option."""
+    lines = (
+        "".join(
+            f"${_formula(piece)}$" if at % 2 else _text(piece)
+            for at, piece in enumerate(text_and_mathematics(line, math))
+        )
+        for line in label.splitlines()
+    )
+    return "{" + f"{{}}{newline}{{}}".join(lines) + "}"
+
+
+def _text(text: str) -> str:
+    return _LIGATURE.sub(r"\1{}", _ENCODER.unicode_to_latex(text))
+
+
+def _formula(formula: str) -> str:
+    """Matplotlib takes a few signs bare that TeX does not."""
+    return re.sub(r"(?<!\\)[%#&]|[^\0-\x7f]", lambda sign: f"{{{_text(sign[0])}}}", formula)
+
+
+def write_table(path: Path, chart: Chart) -> None:
+    """The numbers that the figure draws. The shorter of curves and x runs across."""
+    math, traces = chart.appearance.math, chart.traces()
+    places = (chart.x[at] for at in chart.order())
+    rows = [[as_latex(chart.x_axis.label, math)]]
+    rows[0] += [as_latex(x, math) if isinstance(x, str) else f"${x:g}$" for x in places]
+    for trace in traces:
+        cells = map(_cell, trace.y.tolist(), trace.half_widths.tolist())
+        rows.append([as_latex(trace.label, math), *cells])
+    if len(chart.x) > len(traces):
+        rows = [list(row) for row in zip(*rows, strict=True)]
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
+    lines = (
+        r"% Needs \usepackage{booktabs}.",
+        rf"\begin{{tabular}}{{l{'c' * (len(rows[0]) - 1)}}}",
+        r"\toprule",
+        rf"& \multicolumn{{{len(rows[0]) - 1}}}{{c}}{as_latex(chart.y_axis.label, math)} \\",
+        rf"\cmidrule(l){{2-{len(rows[0])}}}",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}",
+    )
+    with replacing(path, text=True) as file:
+        file.write("\n".join(lines) + "\n")
+
+
+def _cell(mean: float, half_width: float) -> str:
+    if isnan(mean):
+        return "--"
+    text = interval_text(mean, None if isnan(half_width) else half_width)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", text)
+    return "$" + text.replace("±", r"\pm") + "$"
