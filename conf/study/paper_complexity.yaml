@@ -23,4 +23,5 @@ figures:
     x_label: antennas M
   paper_complexity_groups:
     title: Arithmetic of a round against groups
+    note: FD-FPANS has only its roles to choose, and tries every split of up to 16 groups.
     sweep: {scenario.groups: [2, 4, 8, 16, 32]}

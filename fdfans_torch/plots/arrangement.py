@@ -24,10 +24,13 @@ def box_at(place: str, size: Span) -> Box:
     return left, bottom, *size
 
 
-def arranged(wishes: Sequence[tuple[str, Span]], ink: np.ndarray) -> tuple[list[str], Span, float]:
+def arranged(
+    wishes: Sequence[tuple[str, Span]], ink: np.ndarray, floor: float
+) -> tuple[list[str], Span, float]:
     """For boxes given by place and size: their places, the y limits, and the cost of the choice.
 
-    `ink` [N, 2] are points that must stay visible. The choice that stretches y least wins.
+    `ink` [N, 2] are points that must stay visible. The choice that stretches y least wins,
+    and a stretch below the `floor` counts thrice.
     """
     options = (_CORNERS if place == INSIDE else [place] for place, _ in wishes)
     found = []
@@ -36,7 +39,7 @@ def arranged(wishes: Sequence[tuple[str, Span]], ink: np.ndarray) -> tuple[list[
         low, high = _limits(places, boxes, ink)
         clashes = sum(_overlap(*pair) for pair in itertools.combinations(boxes, 2))
         too_large = sum(min(box[:2]) < 0 or max(box[2:]) > 1 - 2 * _EDGE for box in boxes)
-        cost = high - low + 1e3 * (clashes + too_large)
+        cost = high - low + 2 * max(0, floor - low) + 1e3 * (clashes + too_large)
         found.append((list(places), (low, high) if high - low < _MOST_STRETCH else (0, 1), cost))
     return min(found, key=lambda choice: choice[2])
 

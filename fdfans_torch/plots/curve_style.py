@@ -43,9 +43,12 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def settings_of(style: str | Path) -> dict[str, Any]:
-    """Matplotlib's settings for a named style or a style file. Labels never pass through TeX."""
+    """Matplotlib's settings for a named style or a style file.
+
+    Nothing passes through TeX. Ticks may be mathematics, and each label says whether it is.
+    """
     own = _from_file(style) if isinstance(style, Path) else _STYLES[style]
-    return _COLUMN | own | {"text.usetex": False}
+    return _COLUMN | own | {"text.usetex": False, "text.parse_math": True}
 
 
 def _from_file(path: Path) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,7 @@ _INSET_MARGIN = 0.025  # right and above
 
 def write_figure(folder: Path, chart: Chart) -> Frame:
     """Save `<name>.pdf` and `<name>.png`."""
-    appearance = chart.appearance
-    with house_style(settings_of(appearance.style), {"text.parse_math": appearance.math}):
+    with house_style(settings_of(chart.appearance.style)):
         figure, frame = curves_figure(chart)
         warn_of_missing_letters(figure)
         for kind in ("pdf", "png"):
@@ -47,27 +47,28 @@ def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
     if chart.subtract and not chart.y_axis.log:
         axes.axhline(0, color=GREY, linewidth=0.5, zorder=1)
     _scales(axes, chart)
+    legend = partial(_legend, handles=handles, chart=chart)
     labels = [_wrapped(chart, label, _LEGEND_LETTERS - 6) for label in chart.drawn()]
     columns = 2 if max(map(len, labels)) <= _LEGEND_LETTERS // 2 - 3 else 1
     if place == BELOW:
         rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
         figure.set_figheight(figure.get_figheight() + 0.15 * rows)
-        _legend(figure, handles, labels, columns, loc="outside lower center")
+        legend(figure, labels, columns, loc="outside lower center")
     figure.draw_without_rendering()
     room = tuple(
         side + ticks + _INSET_MARGIN for side, ticks in zip(_INSET, _INSET_TICKS, strict=True)
     )
     wishes: list[Any] = [(inset.place, room)] if inset else []
-    ink, inside = _ink(axes, chart), place not in (BELOW, OFF)
-    choices = {columns: arranged(wishes, ink)}
-    for count in range(1, columns + 1) if inside else ():
-        legend = _legend(axes, handles, labels, count, loc="upper left")
-        size = np.divide(legend.get_window_extent().size, axes.get_window_extent().size)
-        choices[count] = arranged([*wishes, (place, tuple(size))], ink)
+    ink, floor, inside = _ink(axes, chart), _floor(axes, chart), place not in (BELOW, OFF)
+    choices = {} if inside else {columns: arranged(wishes, ink, floor)}
+    for count in range(1, 2 + (columns > 1 and len(labels) > 4)) if inside else ():
+        trial = legend(axes, labels, count, loc="upper left")
+        size = np.divide(trial.get_window_extent().size, axes.get_window_extent().size)
+        choices[count] = arranged([*wishes, (place, tuple(size))], ink, floor)
     columns = min(sorted(choices), key=lambda count: choices[count][2])
     places, stretched, _ = choices[columns]
     if inside:
-        _legend(axes, handles, labels, columns, loc=(place := places[-1])).set_in_layout(False)
+        legend(axes, labels, columns, loc=(place := places[-1])).set_in_layout(False)
     _make_room(axes, chart, stretched)
     close_up = _close_up(axes, chart, inset, box_at(places[0], wishes[0][1])) if inset else None
     width, height = np.multiply(axes.get_window_extent().size, 72 / figure.dpi)
@@ -89,7 +90,8 @@ def _draw(axes: Axes, chart: Chart, *, bars: bool) -> list[Line2D]:
             markevery=marks,
         )
         if bars and (half_widths > 0).any():
-            thin: Any = {"fmt": "none", "elinewidth": 0.5, "capsize": 1.5, "capthick": 0.5}
+            thin: Any = {"fmt": "none", "elinewidth": 0.5, "capthick": 0.5}
+            thin["capsize"] = 1.5 * chart.has_caps(half_widths)
             spread = np.where(half_widths > 0, half_widths, np.nan)
             axes.errorbar(x[marks], y[marks], spread[marks], ecolor=look.color, **thin)
     if chart.x_axis.log:
@@ -101,13 +103,15 @@ def _draw(axes: Axes, chart: Chart, *, bars: bool) -> list[Line2D]:
 
 
 def _scales(axes: Axes, chart: Chart) -> None:
-    axes.set_xlabel(_wrapped(chart, chart.x_axis.label, 48))
-    axes.set_ylabel(_wrapped(chart, chart.y_axis.label, 42))
+    axes.set_xlabel(_wrapped(chart, chart.x_axis.label, 48), parse_math=chart.appearance.math)
+    axes.set_ylabel(_wrapped(chart, chart.y_axis.label, 42), parse_math=chart.appearance.math)
     axes.set(xlim=chart.x_axis.limits, ylim=chart.y_axis.limits)
     if ticks := _ticks(chart):
         limits = (-0.5, len(ticks) - 0.5) if chart.has_names else axes.get_xlim()
         slant: Any = {"rotation": 30, "ha": "right"} if _is_crowded(chart) else {}
-        axes.set_xticks(list(ticks), list(ticks.values()), **slant)
+        axes.set_xticks(
+            list(ticks), list(ticks.values()), parse_math=chart.appearance.math, **slant
+        )
         axes.set_xlim(limits)
     elif not chart.x_axis.log and all(isinstance(number, int) for number in chart.x):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
@@ -143,6 +147,13 @@ def _ink(axes: Axes, chart: Chart) -> np.ndarray:
     return ink[((ink >= 0) & (ink <= 1)).all(1)]
 
 
+def _floor(axes: Axes, chart: Chart) -> float:
+    """The share of the axes at which y is 0, if no mean is below it."""
+    if chart.y_axis.log or any((trace.y < 0).any() for trace in chart.traces()):
+        return -math.inf
+    return min(0.0, float(axes.transLimits.transform((0, 0))[1]))
+
+
 def _make_room(axes: Axes, chart: Chart, stretched: Span) -> None:
     """Move those ends of the y axis that the study has not set."""
     ends = (axes.transScale + axes.transLimits).inverted().transform([(0, y) for y in stretched])
@@ -151,7 +162,7 @@ def _make_room(axes: Axes, chart: Chart, stretched: Span) -> None:
         for found, given in zip(ends[:, 1], chart.y_axis.limits, strict=True)
     )
     axes.set_ylim(low, high)
-    if chart.y_axis.log and 2 < high / low < 1e3:
+    if chart.y_axis.log and 2 < high / low < 1e3 and 1e-3 < low < high < 1e5:
         steps = (1, 2, 3, 5, 7) if high / low < 20 else (1, 2, 5)
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -177,18 +188,24 @@ def _close_up(axes: Axes, chart: Chart, inset: Inset, room: Box) -> CloseUp:
         axis.set_major_locator(MaxNLocator(3))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     close.set_in_layout(False)
-    axes.indicate_inset_zoom(close, edgecolor=GREY, linewidth=0.5, alpha=1)
+    axes.indicate_inset_zoom(close, edgecolor=GREY, linewidth=0.4, alpha=0.45, zorder=1)
     return CloseUp(close.get_xlim(), close.get_ylim(), box)
 
 
 def _legend(
-    owner: Axes | Figure, handles: list[Line2D], labels: list[str], columns: int, loc: Any
+    owner: Axes | Figure,
+    labels: list[str],
+    columns: int,
+    *,
+    loc: Any,
+    handles: list[Line2D],
+    chart: Chart,
 ) -> Legend:
     room: Any = {"handlelength": 2.8, "columnspacing": 1, "handletextpad": 0.5, "labelspacing": 0.3}
     legend = owner.legend(handles, ["curve"] * len(labels), loc=loc, ncols=columns, **room)
     # Set afterwards, since some releases of Matplotlib drop a label that begins with "_".
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+        text.set(text=label, parse_math=chart.appearance.math)
     return legend
 
 

@@ -16,10 +16,19 @@ def run():
 
 
 def test_layout_shows_each_role_where_it_is(run):
-    drawn = {line.get_label(): line.get_xydata() for line in layout_figure(*run).axes[1].lines}
+    drawn = {line.get_label(): line.get_xydata() for line in layout_figure(*run).axes[-1].lines}
     found = run[1].allocation[0]
     for label, role in (("transmits", found.tx), ("receives", found.rx)):
         torch.testing.assert_close(torch.tensor(drawn[label]), found.positions[role] * 1e3)
+
+
+def test_a_small_array_in_a_wide_area_is_shown_close_up(run):
+    whole, *panels = layout_figure(*run).axes
+    for axes in panels:
+        x = torch.cat([torch.tensor(line.get_xdata()) for line in axes.lines])
+        low, high = axes.get_xlim()
+        assert low < x.min() and x.max() < high < low + 4 * (x.max() - x.min())
+        assert high - low < whole.get_xlim()[1]
 
 
 def test_schedule_shows_times_and_rates(run):
@@ -36,7 +45,9 @@ def test_convergence_ends_at_the_mean_wsr(run):
 @pytest.mark.filterwarnings("error")
 def test_odd_names_and_an_idle_instance_are_drawn(run, tmp_path):
     problem = run[0][0].replace(user_names=[r"$\nonsense_{$", "门", "x" * 200], weights=0)
-    pictures = write_pictures(tmp_path, problem, solve(problem, scheme="fd_fixed"), Scenario())
+    with pytest.warns(UserWarning, match="font lacks 门,") as caught:
+        pictures = write_pictures(tmp_path, problem, solve(problem, scheme="fd_fixed"), Scenario())
+    assert len(caught) == 1
     assert {path.stem for path in tmp_path.iterdir()} == {
         "site",
         "coverage",

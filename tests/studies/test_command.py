@@ -107,7 +107,7 @@ def test_labels_come_out_as_typed_everywhere(run, table, monkeypatch):
     monkeypatch.setattr(curves, "curves_figure", lambda it: drawn.append(draw(it)) or drawn[-1])
     study = TWO.replace("full", f"'{labels[0]}'").replace("apart:", f"'{labels[1]}':")
     assert labels[0] in run(study + "title: <i>", "output_dir=out", "plots=true")[1]
-    assert [text.get_text() for text in drawn[0].legends[0].get_texts()] == labels
+    assert [text.get_text() for text in drawn[0][0].legends[0].get_texts()] == labels
     assert imread("out/mine.png").shape[1] == 3.5 * 300
     assert b"/MediaBox [ 0 0 252 " in Path("out/mine.pdf").read_bytes()
     page = Path("out/index.html").read_text(encoding="utf-8")
@@ -126,15 +126,25 @@ def test_courses_and_timings(run, table):
     figures:
       inner: {metric: algorithm_2_history}
       outer: {metric: history}
+      inner_gain: {metric: algorithm_2_gain}
+      outer_gain: {metric: history_gain}
+      count:
+        metric: round_operations
+        sweep: {scenario.users: [8, 32]}
+        curves: {a: {scheme: fd_fixed, solver.time_power: equal}}
       cost: {metric: round_ms, curves: {a: {scheme: fd_fixed}}}
     """
     assert run(study, "output_dir=out")[0] == 0
-    inner, outer = (
+    inner, outer, inner_gain, outer_gain, count = (
         [float(row["mean"]) for row in table(f"out/{name}.csv").values()]
-        for name in ("inner", "outer")
+        for name in ("inner", "outer", "inner_gain", "outer_gain", "count")
     )
     assert inner[0] < inner[-1] == pytest.approx(outer[0])
     assert outer[0] <= outer[-1]
+    assert inner_gain + outer_gain == pytest.approx(
+        [x - xs[0] for xs in (inner, outer) for x in xs]
+    )
+    assert 2 < count[1] / count[0] < 8
     assert table("out/cost.csv")["a", ""]["count"] == str(work.REPEATS)
 
 

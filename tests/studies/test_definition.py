@@ -5,6 +5,7 @@ from fdfans_torch.cli.solve import run
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.studies.definition import read_study
+from fdfans_torch.studies.labels import COURSES
 from fdfans_torch.studies.point import Point
 from fdfans_torch.support.presets import preset_names
 
@@ -27,7 +28,7 @@ def test_every_shipped_study_reads_and_belongs_to_a_whole():
 def test_only_convergence_leaves_the_chosen_solver():
     local = fd.Solver.preset("local")
     for figure in read_study("paper", Point(fd.Scenario(), local, "fd_fans")).figures:
-        wanted = fd.Solver.preset("paper") if "history" in figure.metric else local
+        wanted = fd.Solver.preset("paper") if figure.metric in COURSES else local
         assert all(point.solver == wanted for curve in figure.curves for point in curve.points)
 
 
@@ -74,7 +75,7 @@ def test_labels_stay_text_and_exponents_are_numbers(tmp_path):
         (ONE + "figures: {a/b: {}}", "its name is a file's"),
         ("include: [mine.yaml]", "includes itself"),
         ("include: [paper_user]", "Did you mean 'paper_users'"),
-        ("include: [paper_si, paper_si]", "two figures are called"),
+        ("include: [paper_si, paper_si]", "two figures would share"),
     ],
 )
 def test_a_bad_study_gets_one_message_and_no_folder(tmp_path, monkeypatch, text, words):

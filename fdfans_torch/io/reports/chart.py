@@ -17,6 +17,7 @@ from fdfans_torch.support.files import replacing
 
 _ABREAST = 0.7  # of the distance between two names
 _MOST_MARKERS = 21
+_SHORT = 0.015  # of the means' range
 _COLUMNS = (
     *("curve", "x", "metric", "mean", "ci95", "count"),
     *("reference", "difference", "difference_ci95", "results"),
@@ -125,6 +126,13 @@ class Chart:
         ends = (cuts, trace.x), (heights, trace.y), ((np.nan, np.nan), trace.half_widths)
         x, y, half_widths = (np.r_[end[0], column[inner], end[1]] for end, column in ends)
         return trace._replace(x=x, y=y, half_widths=half_widths)
+
+    def has_caps(self, half_widths: np.ndarray) -> bool:
+        """Caps on bars that are shorter than their markers would only blot these."""
+        means = [
+            point.mean for row in self.drawn().values() for point in row if point.mean is not None
+        ]
+        return self.y_axis.log or bool((half_widths > _SHORT * np.ptp(means or 0)).any())
 
     @property
     def close_up_has_bars(self) -> bool:

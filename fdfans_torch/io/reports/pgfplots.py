@@ -95,6 +95,7 @@ def _plot(chart: Chart, trace: Trace, marks: str, *, bars: bool) -> Iterator[str
         f"line width={_LINE_POINTS}pt, mark options={{solid}}, {MARKERS[look.marker]}, "
         f"mark size={look.size / 2:g}pt, {marks}"
         + ", error bars/.cd, y dir=both, y explicit, error bar style={solid, thin}" * bars
+        + ", error mark=none" * (bars and not chart.has_caps(trace.half_widths))
         + "] coordinates {"
     )
     for x, y, half_width in zip(trace.x, trace.y, trace.half_widths, strict=True):

@@ -12,7 +12,6 @@ from scipy.io import savemat
 from scipy.sparse import eye
 
 from fdfans_torch import InputError, Scenario, load
-from fdfans_torch.io import headers
 from fdfans_torch.io.inputs.input_file import read_input
 
 SITE = {
@@ -121,7 +120,7 @@ def test_doubtful_arrays_are_named(write, arrays, message, tmp_path):
 
 @each_writer
 def test_size_once_unpacked_is_limited(write, tmp_path, monkeypatch):
-    monkeypatch.setattr(headers, "MOST_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr("fdfans_torch.support.limits.MOST_UNPACKED_BYTES", 10_000)
     write(tmp_path / "site.mat", {"weights": np.zeros((100, 100), np.int8)})
     with pytest.raises(InputError, match="bytes once unpacked"):
         read(tmp_path / "site.mat")
