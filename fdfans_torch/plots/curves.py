@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from fdfans_torch.io.reports.appearance import BELOW, OFF, Inset
 from fdfans_torch.io.reports.chart import Chart
-from fdfans_torch.io.reports.frame import Box, CloseUp, Frame, Span
+from fdfans_torch.io.reports.frame import Box, CloseUp, Frame, Scale, Span
 from fdfans_torch.plots.arrangement import arranged, box_at
 from fdfans_torch.plots.curve_style import settings_of
 from fdfans_torch.plots.style import GREY, house_style, warn_of_missing_letters
@@ -72,8 +72,17 @@ def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
     _make_room(axes, chart, stretched)
     close_up = _close_up(axes, chart, inset, box_at(places[0], wishes[0][1])) if inset else None
     width, height = np.multiply(axes.get_window_extent().size, 72 / figure.dpi)
-    scales = axes.get_xlim(), axes.get_ylim(), (width, height), _ticks(chart), _is_crowded(chart)
-    return figure, Frame(*scales, place, columns, close_up)
+    return figure, Frame(
+        *_settled(axes), (width, height), _is_crowded(chart), place, columns, close_up
+    )
+
+
+def _settled(axes: Axes) -> tuple[Scale, Scale]:
+    x, y = (
+        Scale(low, high, [float(at) for at in axis.get_majorticklocs() if low <= at <= high])
+        for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim()))
+    )
+    return x, y
 
 
 def _draw(axes: Axes, chart: Chart, *, bars: bool) -> list[Line2D]:
@@ -185,11 +194,11 @@ def _close_up(axes: Axes, chart: Chart, inset: Inset, room: Box) -> CloseUp:
     close.minorticks_off()
     close.grid(False)
     for axis in (close.xaxis, close.yaxis):
-        axis.set_major_locator(MaxNLocator(3))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     close.set_in_layout(False)
     axes.indicate_inset_zoom(close, edgecolor=GREY, linewidth=0.4, alpha=0.45, zorder=1)
-    return CloseUp(close.get_xlim(), close.get_ylim(), box)
+    return CloseUp(*_settled(close), box)
 
 
 def _legend(

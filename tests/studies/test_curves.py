@@ -82,7 +82,7 @@ def test_a_legend_and_an_inset_inside_hide_no_curve():
     legend, inset = axes.get_legend().get_window_extent(), axes.child_axes[0].get_tightbbox()
     assert not legend.count_contains(ink) and not inset.count_contains(ink)
     assert not legend.overlaps(inset)
-    assert frame.close_up.x == (19, 21)
+    assert frame.close_up.x[:2] == (19, 21)
     assert 4.8 < frame.close_up.y[0] < 4.9 and 5 < frame.close_up.y[1] < 5.1
     assert axes.spines["top"].get_visible() and "STIX" in axes.xaxis.label.get_fontfamily()[0]
 
@@ -117,7 +117,7 @@ def test_the_tex_files_hold_the_numbers(tmp_path):
     assert second.count("+- (0,0.2)") == 3 and r"\addlegendentry{a\_1}" in picture
     # The cut at the inset's edge is no measurement, and gets no marker.
     assert close.split()[:2] == ["(15,4.5)", "(20,5)"] and "mark indices={2}" in picture
-    assert r"$10$ & $4$ & $4.00 \pm 0.20$ \\" in table and r"\toprule" in table
+    assert r"$10$ & $4.00 \pm 0.50$ & $4.00 \pm 0.50$ \\" in table and r"\toprule" in table
 
 
 def test_one_label_has_one_look_in_all_figures():

@@ -1,13 +1,12 @@
 """Labels as LaTeX, and a figure's numbers as a booktabs table."""
 
 import re
-from math import isnan
 from pathlib import Path
 
 from pylatexenc import latexencode  # type: ignore[import-untyped]
 
-from fdfans_torch.io.reports.appearance import text_and_mathematics
-from fdfans_torch.io.reports.chart import Chart
+from fdfans_torch.io.reports.appearance import OFF, text_and_mathematics
+from fdfans_torch.io.reports.chart import Chart, Estimate
 from fdfans_torch.io.reports.intervals import interval_text
 from fdfans_torch.support.files import replacing
 
@@ -54,15 +53,15 @@ def _formula(formula: str) -> str:
 
 
 def write_table(path: Path, chart: Chart) -> None:
-    """The numbers that the figure draws. The shorter of curves and x runs across."""
-    math, traces = chart.appearance.math, chart.traces()
-    places = (chart.x[at] for at in chart.order())
+    """The figure's numbers, each with its own interval. The shorter of curves and x runs across."""
+    math, order, drawn = chart.appearance.math, chart.order(), chart.drawn()
+    places = (chart.x[at] for at in order)
     rows = [[as_latex(chart.x_axis.label, math)]]
     rows[0] += [as_latex(x, math) if isinstance(x, str) else f"${x:g}$" for x in places]
-    for trace in traces:
-        cells = map(_cell, trace.y.tolist(), trace.half_widths.tolist())
-        rows.append([as_latex(trace.label, math), *cells])
-    if len(chart.x) > len(traces):
+    for label, points in drawn.items():
+        cells = (_cell(points[at], chart.appearance.error_bars != OFF) for at in order)
+        rows.append([as_latex(label, math), *cells])
+    if len(chart.x) > len(drawn):
         rows = [list(row) for row in zip(*rows, strict=True)]
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = (
@@ -81,9 +80,10 @@ def write_table(path: Path, chart: Chart) -> None:
         file.write("\n".join(lines) + "\n")
 
 
-def _cell(mean: float, half_width: float) -> str:
-    if isnan(mean):
+def _cell(point: Estimate, with_interval: bool) -> str:
+    if point.mean is None:
         return "--"
-    text = interval_text(mean, None if isnan(half_width) else half_width)
+    text = interval_text(point.mean, point.ci95)
+    text = text if with_interval else text.partition(" ±")[0]
     text = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", text)
     return "$" + text.replace("±", r"\pm") + "$"

@@ -7,13 +7,12 @@ import numpy as np
 
 from fdfans_torch.io.reports.appearance import BELOW, MARKERS, OFF, PLACES
 from fdfans_torch.io.reports.chart import Chart, Trace
-from fdfans_torch.io.reports.frame import CloseUp, Frame, Span
+from fdfans_torch.io.reports.frame import CloseUp, Frame, Scale
 from fdfans_torch.io.reports.latex import as_latex
 from fdfans_torch.support.files import replacing
 
 _BREAK = r"\\"
 _LINE_POINTS = 0.8
-_PLAIN_NUMBERS = "/pgf/number format/.cd, fixed, precision=6, 1000 sep={}"
 
 
 def write_pgfplots(path: Path, chart: Chart, frame: Frame) -> None:
@@ -33,7 +32,7 @@ def write_pgfplots(path: Path, chart: Chart, frame: Frame) -> None:
         if frame.legend != OFF:
             lines.append(rf"\addlegendentry{as_latex(trace.label, math, _BREAK)}")
     if chart.subtract and not chart.y_axis.log:
-        lines.append(rf"\draw[gray] {_at(frame.x[0], 0)} -- {_at(frame.x[1], 0)};")
+        lines.append(rf"\draw[gray] {_at(frame.x.low, 0)} -- {_at(frame.x.high, 0)};")
     if frame.close_up:
         lines += _close_up(chart, frame, frame.close_up)
     with replacing(path, text=True) as file:
@@ -52,12 +51,14 @@ def _axis(options: Iterable[str]) -> list[str]:
     return [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
 
 
-def _scales(chart: Chart, x: Span, y: Span) -> Iterator[str]:
+def _scales(chart: Chart, x: Scale, y: Scale) -> Iterator[str]:
     yield "scale only axis, unbounded coords=jump, enlargelimits=false"
-    for name, axis, (low, high) in (("x", chart.x_axis, x), ("y", chart.y_axis, y)):
+    for name, axis, (low, high, ticks) in (("x", chart.x_axis, x), ("y", chart.y_axis, y)):
         yield f"{name}min={low:.9g}, {name}max={high:.9g}" + f", {name}mode=log" * axis.log
-        if not axis.log and 1e-4 < max(abs(low), abs(high)) < 1e6:
-            yield f"scaled {name} ticks=false, {name}ticklabel style={{{_PLAIN_NUMBERS}}}"
+        yield f"{name}tick={{{','.join(f'{at:.9g}' for at in ticks)}}}"
+        if ticks and 1e-3 <= max(map(abs, ticks)) < 1e5 and (low > 1e-4 or not axis.log):
+            numbers = (f"${at:z.9f}".rstrip("0").rstrip(".") + "$" for at in ticks)
+            yield f"scaled {name} ticks=false, {name}ticklabels={{{','.join(numbers)}}}"
 
 
 def _main_options(chart: Chart, frame: Frame) -> Iterator[str]:
@@ -67,9 +68,8 @@ def _main_options(chart: Chart, frame: Frame) -> Iterator[str]:
     yield f"xlabel={as_latex(chart.x_axis.label, math, _BREAK)}"
     yield f"ylabel={as_latex(chart.y_axis.label, math, _BREAK)}"
     yield "ymajorgrids, grid style={black!8}" + ", xmajorgrids" * (not chart.has_names)
-    if frame.ticks:
-        yield f"xtick={{{','.join(f'{at:.9g}' for at in frame.ticks)}}}"
-        yield f"xticklabels={{{','.join(as_latex(text, math) for text in frame.ticks.values())}}}"
+    if chart.has_names:
+        yield f"xticklabels={{{','.join(as_latex(str(name), math) for name in chart.x)}}}"
     if frame.slanted:
         yield "xticklabel style={rotate=30, anchor=north east}"
     yield rf"legend columns={frame.columns}, legend cell align=left"
@@ -106,18 +106,17 @@ def _plot(chart: Chart, trace: Trace, marks: str, *, bars: bool) -> Iterator[str
 def _close_up(chart: Chart, frame: Frame, close: CloseUp) -> Iterator[str]:
     """Ends the main axis. Curves are cut to the inset, as TeX cannot reach far beyond a page."""
     left, bottom, width, height = np.array(close.box) * np.tile(frame.points, 2)
-    corners = (_at(x, y) for x, y in zip(close.x, close.y, strict=True))
+    corners = (_at(x, y) for x, y in zip(close.x[:2], close.y[:2], strict=True))
     yield rf"\draw[gray] {' rectangle '.join(corners)};"
     yield r"\end{axis}"
     own = (
         f"at={{(main.south west)}}, xshift={left:.0f}pt, yshift={bottom:.0f}pt",
         f"width={width:.0f}pt, height={height:.0f}pt",
-        r"font=\tiny, axis background/.style={fill=white}, max space between ticks=25pt",
-        "try min ticks=2, tickwidth=2pt",
+        r"font=\tiny, axis background/.style={fill=white}, tickwidth=2pt",
     )
     yield from _axis([*_scales(chart, close.x, close.y), *own])
-    for trace in (chart.within(trace, close.x) for trace in chart.traces()):
-        if (trace.y >= close.y[0]).any() and (trace.y <= close.y[1]).any():
+    for trace in (chart.within(trace, close.x[:2]) for trace in chart.traces()):
+        if (trace.y >= close.y.low).any() and (trace.y <= close.y.high).any():
             measured = ",".join(map(str, range(2, len(trace.x))))
             marks = f"mark indices={{{measured}}}" if measured else "mark=none"
             yield from _plot(chart, trace, marks, bars=chart.close_up_has_bars)

@@ -25,6 +25,7 @@ _CLEARANCES = (0.2, 0.04, 0.008)  # at which the polish begins, where the SNR is
 _SMALL_ARRAY = 24
 _FEW_USERS = 4
 _LOW_RATE = 6.0  # bit/s/Hz: at less, a few per cent of gain are a per cent of value
+_LARGE_ARRAY = 48  # antennas: so many average out a poor choice, down to half that rate
 _NEAR = 30.0  # box sides
 _RANDOM_PAIRS = 256  # random starts, times the pairs of antennas that each must get right
 _STRETCHED, _CLIMBS = 16, 24
@@ -44,7 +45,8 @@ def _needs_care(problem: Problem, context: Context) -> Tensor:
     few = ((problem.weights > 0) & (problem.conversion_efficiency > 0)).sum(-1) <= _FEW_USERS
     small = problem.array.size <= _SMALL_ARRAY and problem.users <= MOST_CAREFUL_USERS
     small = small or is_crowded(problem.array)
-    return (context.sum_rate < _LOW_RATE) | few | _has_near_user(problem) | small | context.thorough
+    low = context.sum_rate < _LOW_RATE / (1 + (problem.array.size >= _LARGE_ARRAY))
+    return low | few | _has_near_user(problem) | small | context.thorough
 
 
 def _corners(problem: Problem, layout: Layout, context: Context) -> list[Layout]:
@@ -170,7 +172,8 @@ def _searches_again(problem: Problem, context: Context) -> Tensor:
     In a crowd or with coupling each antenna's best place depends on the others', and at a low rate
     a small loss of gain is a large one of value.
     """
-    entangled = (is_crowded(problem.array) or is_coupled(problem)) and is_papers(problem)
+    coupled = is_coupled(problem) and problem.array.size < _LARGE_ARRAY
+    entangled = (is_crowded(problem.array) or coupled) and is_papers(problem)
     due = entangled and context.round <= _FURTHER_SEARCHES
     return due & _is_scanned(problem) & ~context.started & (context.sum_rate < _LOW_RATE)
 
