@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 
 from benchmarks import (
+    ceiling,
     claims,
     kernels,
     parallel,
@@ -56,6 +57,7 @@ TABLES = {
         usual=False,
     ),
     "robustness": Table("The default solver in random settings", robustness.section, usual=False),
+    "ceiling": Table("The most that a start could save", ceiling.section, usual=False),
     "claims": Table(
         "The paper's claims", lambda run: Section(claims.table(run.device)), usual=False
     ),

@@ -65,7 +65,8 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
     settings = ranks.agree(settled)
     if asked.solver.compile is True and not settings.solver.compile:
         warnings.append("compile=true needs a compiler that torch can use. Running without.")
-    starter = starter_for(settings.warm_start, example, settings.scheme, settings.solver)
+    how = instances.count, settings.scheme, settings.solver
+    starter = starter_for(settings.warm_start, instances.sample, *how)
     if settings.warm_start and not starter:
         warnings.append(f"warm_start is not used: the antennas of {settings.scheme} do not move.")
 

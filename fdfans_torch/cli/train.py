@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -28,6 +29,8 @@ from fdfans_torch.warm_start.controls import controls
 from fdfans_torch.warm_start.data import Data, Teacher, drawn, from_results, from_teacher
 from fdfans_torch.warm_start.decoder import ShareRule
 from fdfans_torch.warm_start.network import PriceNetwork
+from fdfans_torch.warm_start.report_text import report_text
+from fdfans_torch.warm_start.setting import Setting
 from fdfans_torch.warm_start.trials import TRAINED
 from fdfans_torch.warm_start.weights import Trained
 
@@ -68,7 +71,7 @@ def run(asked: TrainSettings, output: OutputFolder) -> None:
 
 
 def _train(settings: TrainSettings, data: Data, folder: Path, ranks: Ranks) -> None:
-    rules = controls(_new_network(settings), data.training, find_scheme(settings.scheme))
+    rules = controls(_new_network(settings, data), data.training, find_scheme(settings.scheme))
     started = time.perf_counter()
     if not ranks.agree(lambda: is_stored(folder / _WEIGHTS)):
         _fit(settings, data, rules, folder, ranks)
@@ -88,27 +91,31 @@ def _results_files(names: list[str]) -> list[str]:
 
 
 def _own_data(settings: TrainSettings, ranks: Ranks) -> Data:
-    teacher = Teacher(settings.scenario, settings.solver.replace(seed=0), settings.scheme)
+    teacher = Teacher(
+        settings.scenario, settings.solver.replace(seed=0), settings.scheme, settings.ranges
+    )
     folder, device = Path(settings.data_dir).expanduser(), ranks.device(settings.device)
     training = teacher.chunks("training", settings.instances, folder)
     validation = teacher.chunks("validation", settings.validation_instances, folder)
     bar = partial(progress_bar, unit="instances solved", shown=ranks.leads)
     for chunks in (training, validation):
         chunks.solve(chunks.missing(ranks), partial(teacher.solve, device=device), ranks, bar)
-    test = drawn(settings.scenario, "test", settings.test_instances)
+    test = drawn(settings.scenario, "test", settings.test_instances, ranges=settings.ranges)
     return from_teacher(list(training), list(validation), test)
 
 
-def _new_network(settings: TrainSettings) -> Trained:
+def _new_network(settings: TrainSettings, data: Data) -> Trained:
+    met = Setting.of(data.training.problem)
+    asked: Any = {key: tuple(ends) for key, ends in settings.ranges._asdict().items() if ends}
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.solver.seed)
-        return Trained(PriceNetwork(settings.width), settings.scenario)
+        return Trained(PriceNetwork(settings.width), settings.scenario, replace(met, **asked))
 
 
 def _fit(
     settings: TrainSettings, data: Data, rules: dict[str, ShareRule], folder: Path, ranks: Ranks
 ) -> None:
-    trained, epochs = _new_network(settings), 0
+    trained, epochs = _new_network(settings, data), 0
     if ranks.leads:
         warn_of_damage(*(folder / _CHECKPOINTS).glob("*.ckpt"))
         for name in (_REPORT, _PLOT):  # they speak of the network that this one replaces
@@ -141,9 +148,10 @@ def _test(
     rules = {TRAINED: Trained.load(folder / _WEIGHTS).shares, **rules}
     test = data.test.to(settings.device)
     planned = report.comparisons(test, rules, settings.solver, settings.scenario)
+    allowed = cost if settings.test_seconds is None else settings.test_seconds
     with progress_bar(sum(each.solves for each in planned.values()), "test solves") as bar:
-        findings = report.measure(planned, settings.scheme, cost, bar.update)
-    print(f"\n{report.report_text(findings)}\n", flush=True)
+        findings = report.measure(planned, settings.scheme, cost, allowed, bar.update)
+    print(f"\n{report_text(findings)}\n", flush=True)
     write_json(folder / _REPORT, findings)
 
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.runs.schema import Settings
 from fdfans_torch.support.errors import InputError, require_choice, require_number
+from fdfans_torch.support.files import naming
+from fdfans_torch.warm_start.data import Ranges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +19,9 @@ class TrainSettings(Settings):
     instances: int = 4000
     validation_instances: int = 500
     test_instances: int = 1000
+    test_seconds: float | None = None
+    users_range: Sequence[int] | None = None
+    p_avg_dbm_range: Sequence[float] | None = None
     data: str | Sequence[str] | None = field(default=None, metadata={"path": True, "many": True})
     data_dir: str = field(default="outputs/training_data", metadata={"path": True})
     epochs: int = 40
@@ -32,8 +38,28 @@ class TrainSettings(Settings):
         require_number("epochs", self.epochs, 0, whole=True)
         require_number("width", self.width, 2, 4096, whole=True)
         require_number("learning_rate", self.learning_rate, 0, 1, above=True)
+        if self.test_seconds is not None:
+            require_number("test_seconds", self.test_seconds, 0)
+        for key in ("users", "p_avg_dbm"):
+            if (ends := getattr(self, f"{key}_range")) is not None:
+                self._require_range(key, ends)
         if self.dtype != "float64":
             raise InputError("dtype cannot be set for training. Allowed: float64.")
+
+    def _require_range(self, key: str, ends: Any) -> None:
+        if self.data is not None:
+            raise InputError(f"{key}_range is for drawn instances, and data has its own.")
+        if isinstance(ends, list | tuple) and len(ends) == 2:
+            with naming(f"{key}_range"):
+                for end in ends:
+                    self.scenario.replace(**{key: end}).sample(1)
+            if ends[0] <= ends[1]:
+                return
+        raise InputError(f"{key}_range cannot be {ends!r}. Allowed: null, or as in [4, 20].")
+
+    @property
+    def ranges(self) -> Ranges:
+        return Ranges(self.users_range, self.p_avg_dbm_range)
 
     @property
     def data_files(self) -> list[str]:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.keyed_random import uniform
@@ -53,3 +54,24 @@ class Context(Batch):
         """
         keys = (self.seed, _METHOD_STREAM, self.round, draw)
         return uniform(self.instance_id, keys, shape)
+
+
+def first_context(problem: Problem, scheme: Scheme, seed: int) -> Context:
+    """For a search outside the loop, which has no incumbent."""
+    nothing = torch.zeros_like(problem.p_avg)
+    return Context(
+        instance_id=problem.instance_id,
+        options={},
+        round=0,
+        opening=True,
+        started=nothing.bool(),
+        multipliers=Multipliers.linear(problem.weights),
+        sum_rate=nothing,
+        scheme_definition=scheme,
+        shares_roles=False,
+        searches_positions=True,
+        thorough=False,
+        tolerance=0.0,
+        seed=seed,
+        precision=problem.dtype,
+    )

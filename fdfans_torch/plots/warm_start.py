@@ -21,7 +21,7 @@ def trials_figure(report: Mapping[str, Any]) -> Figure:
     rows, objective = report["test"], OBJECTIVES[report.get("objective", "wsr")]
     figure = Picture(figsize=(7.2, 3.8))
     axes = figure.subplots()
-    looks = zip(cycle("*osD^vP"), cycle(("black", VERMILION, BLUE, GREY, GREEN, ORANGE, SKY)))
+    looks = zip(cycle("*osD^vPX"), cycle(("black", VERMILION, BLUE, GREY, GREEN, ORANGE, SKY)))
     for (name, row), (marker, colour) in zip(rows.items(), looks, strict=False):
         value = row.get("value", row["wsr"])
         point = 1e3 * row["seconds"], math.nan if value is None else value

@@ -69,7 +69,7 @@ class Alternation:
         """`home` is the result of `steer` at the home layout, where the caller has it."""
         self.problem, self.scheme, self.solver = problem, scheme, solver
         self._precision = precision
-        self._started = torch.zeros_like(problem.instance_id, dtype=torch.bool)
+        self.started = torch.zeros_like(problem.instance_id, dtype=torch.bool)
         self.home = self.steer(scheme.home(problem)) if home is None else home
         self.incumbent = self.home
         counts = (torch.zeros_like(problem.instance_id) for _ in dataclasses.fields(Proposals))
@@ -151,7 +151,7 @@ class Alternation:
             else:
                 feasible, known = layout_feasible(problem, start, scheme), self.incumbent.allocation
             self.proposals.dropped_starts.add_(~feasible)
-            self._started |= feasible
+            self.started |= feasible
             layout, schedule = _masks(start), schedule_of(problem, known)
             if has_beams(problem):
                 index = indices(feasible & ~lacks_beams(layout))
@@ -167,7 +167,7 @@ class Alternation:
             options=solver.options,
             round=first + count,
             opening=count == 0,
-            started=self._started[index],
+            started=self.started[index],
             multipliers=point.multipliers,
             sum_rate=point.rates.sum(-1),
             scheme_definition=self.scheme,

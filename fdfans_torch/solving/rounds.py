@@ -10,7 +10,7 @@ from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.registry import LAYOUT_BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods
 from fdfans_torch.model.link import schedule_of
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem, has_beams, is_symmetric
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.solving.alternation import Alternation, Incumbent, Rounds
@@ -36,15 +36,21 @@ def alternate(search: Alternation) -> Rounds:
     return rounds
 
 
+def _is_searched(search: Alternation) -> Tensor:
+    """[B]: all but the starts that are only polished, where a rival would cost as much again."""
+    return ~search.started | search.solver.thorough | is_symmetric(search.problem)
+
+
 def beat_fixed_array(search: Alternation, rounds: Rounds) -> Rounds:
     """Where moving gained too little to prove it, see that staying at rest does no better."""
     problem = search.problem
     if not (search.scheme.moves and search.shares_roles):
         return rounds
     fixed = replace(search.scheme, moves=False)
-    index = indices(
-        search.incumbent.merit < upper_bound(problem, fixed, near=search.home.allocation.layout)
+    behind = search.incumbent.merit < upper_bound(
+        problem, fixed, near=search.home.allocation.layout
     )
+    index = indices(behind & _is_searched(search))
     if len(index) == 0:
         return rounds
     rival = Alternation(problem[index], fixed, search.solver, home=search.home[index])
@@ -62,7 +68,8 @@ def beat_isotropic(search: Alternation, rounds: Rounds) -> Rounds:
     ):
         return rounds
     plain = search.problem.replace(beam="isotropic")
-    if len(index := indices(search.incumbent.merit < upper_bound(plain, search.scheme))) == 0:
+    behind = search.incumbent.merit < upper_bound(plain, search.scheme)
+    if len(index := indices(behind & _is_searched(search))) == 0:
         return rounds
     rival = Alternation(plain[index], search.scheme, search.solver)
     beat_fixed_array(rival, alternate(rival))

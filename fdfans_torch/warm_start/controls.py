@@ -20,7 +20,7 @@ UNTRAINED = "untrained network"
 
 def appraised(problem: Problem, start: Layout, scheme: Scheme, *, exact: bool = False) -> Appraisal:
     """A start before any polish. Where beams are chosen, it gets those that a search opens with."""
-    if has_beams(problem):
+    if has_beams(problem) and start.beams is None:
         start = opening_beams(problem, start, channel_at(problem, start.positions))
     return Appraisal.of(problem, start, scheme, exact=exact)
 

@@ -21,6 +21,7 @@ from fdfans_torch.model.link import link_of, schedule_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.batch import Batch, indices
+from fdfans_torch.numerics.keyed_random import uniform
 from fdfans_torch.runs.chunks import Chunks, Instances
 from fdfans_torch.runs.fingerprints import fingerprints
 from fdfans_torch.runs.stored import digest
@@ -34,6 +35,7 @@ from fdfans_torch.warm_start.features import Features, shares_of
 Results = Sequence[tuple[Problem, Solution]]
 # Negative, so that no seed that a user can give to `solve.py` draws the same instances.
 STREAMS = {"training": -1, "validation": -2, "test": -3}
+_RANGE_STREAM = 7
 _FILE_INSTANCES = 500
 # These keys are in the name of every data set. Any other counts only once it leaves its default,
 # so that adding a key renames no set that users have.
@@ -89,11 +91,33 @@ class Data(NamedTuple):
     seconds: float  # that the teacher took, in this run or an earlier one
 
 
-def drawn(scenario: Scenario, stream: str, instances: int, first: int = 0) -> Problem:
-    """Instances of one of `STREAMS`."""
-    return draw_instances(
-        scenario, torch.arange(first, first + instances, device="cpu"), STREAMS[stream]
-    )
+class Ranges(NamedTuple):
+    """What differs from instance to instance. None keeps the scenario's value."""
+
+    users: Sequence[int] | None = None
+    p_avg_dbm: Sequence[float] | None = None
+
+
+_ONE_POINT = Ranges()
+
+
+def drawn(
+    scenario: Scenario, stream: str, instances: int, first: int = 0, ranges: Ranges = _ONE_POINT
+) -> Problem:
+    """Instances of one of `STREAMS`, spread evenly over the ranges."""
+    ids = torch.arange(first, first + instances, device="cpu")
+    scenario = scenario.replace(users=ranges.users[1]) if ranges.users else scenario
+    problem = draw_instances(scenario, ids, STREAMS[stream])
+    by_users, by_power = uniform(ids, (STREAMS[stream], _RANGE_STREAM), (2,)).unbind(-1)
+    if ranges.users:
+        fewest, most = ranges.users
+        users = fewest + (by_users * (most - fewest + 1)).long()
+        problem = problem.replace(user_mask=torch.arange(most, device="cpu") < users[:, None])
+    if ranges.p_avg_dbm:
+        least, highest = ranges.p_avg_dbm
+        factor = 10 ** ((least + by_power * (highest - least) - scenario.p_avg_dbm) / 10)
+        problem = problem.replace(p_avg=problem.p_avg * factor, p_peak=problem.p_peak * factor)
+    return problem
 
 
 class Teacher(NamedTuple):
@@ -102,17 +126,20 @@ class Teacher(NamedTuple):
     scenario: Scenario
     solver: Solver
     scheme: str
+    ranges: Ranges = _ONE_POINT
 
     def chunks(self, stream: str, count: int, folder: Path) -> Chunks:
         """A stream's results files, in a subfolder named after all that decides them."""
 
         def part(start: int, stop: int) -> Problem:
-            return drawn(self.scenario, stream, stop - start, start)
+            return drawn(self.scenario, stream, stop - start, start, self.ranges)
 
         scenario = _naming(vars(self.scenario), vars(Scenario()))
         solver = _naming(decisive_settings(self.solver), vars(Solver()))
         read = fingerprints(self.solver, self.scenario.harvester).values()
-        name = digest(scenario, solver, self.scheme, __version__, *read)
+        name = digest(
+            scenario, solver, self.scheme, __version__, *read, *[self.ranges] * any(self.ranges)
+        )
         instances, files = Instances(count, part, part(0, 1)), stream + "_{first}_{length}.npz"
         return Chunks(folder / name[:16], instances, _FILE_INSTANCES, files)
 
@@ -143,7 +170,7 @@ def from_results(paths: Sequence[str], scenario: Scenario) -> Data:
                 f"{path} is for {problem.array} at a wavelength of {problem.wavelength:g} m. "
                 "Give the scenario that it was solved with."
             )
-        for key in ("objective", "enforce_rates"):
+        for key in ("objective", "enforce_rates", "beam"):
             if (theirs := getattr(problem, key)) != getattr(scenario, key):
                 raise InputError(
                     f"{path} was solved with scenario.{key}={str(theirs).lower()}. Give that too."

@@ -1,21 +1,26 @@
 """From a rule for the users' shares to feasible layouts, by the solver's own scan."""
 
+import math
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.context import first_context
 from fdfans_torch.methods.positions.grid import worth_scanning
+from fdfans_torch.methods.positions.multistart import multistart
 from fdfans_torch.methods.positions.parting import directions, opposite_corners
 from fdfans_torch.methods.positions.peaks import DIRECTIONS, Aim, decode, fields_of
+from fdfans_torch.methods.positions.plans import plans_for
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem, is_coupled, is_scattered
+from fdfans_torch.model.problem import Problem, has_beams, is_coupled, is_scattered
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.warm_start.features import with_shares
 
 # From instances and the solver's own first aim for them, to shares [B, K].
 ShareRule = Callable[[Problem, Aim], Tensor]
+_SHARE_OF_STARTS = 1 / 4
 
 
 def scans_for(problem: Problem, scheme: Scheme) -> int:
@@ -24,11 +29,24 @@ def scans_for(problem: Problem, scheme: Scheme) -> int:
 
 
 @torch.no_grad()
-def candidates(problem: Problem, rule: ShareRule, scheme: Scheme, free: bool) -> list[Layout]:
+def candidates(
+    problem: Problem, rule: ShareRule, scheme: Scheme, free: bool, seed: int
+) -> list[Layout]:
     """Layouts that the scheme allows, for a float64 problem. Roles change only if `free`."""
-    home, count = scheme.home(problem), scans_for(problem, scheme)
     if not scheme.moves:
-        return [home]
+        return [scheme.home(problem)]
+    layouts = _scanned(problem, rule, scheme, free)
+    if not (has_beams(problem) and worth_scanning(problem.array, problem.wavelength)):
+        return layouts
+    # No price tells on which peaks the phases line up, so a part of the solver's search follows.
+    passes = plans_for(problem, careful=False, thorough=False)[0]
+    passes = [each._replace(starts=math.ceil(each.starts * _SHARE_OF_STARTS)) for each in passes]
+    context = first_context(problem, scheme, seed)
+    return [multistart(problem, Layout.cat(layouts), context, passes).layout]
+
+
+def _scanned(problem: Problem, rule: ShareRule, scheme: Scheme, free: bool) -> list[Layout]:
+    home, count = scheme.home(problem), scans_for(problem, scheme)
     if count == 1:
         problem = problem.replace(si_model="constant")
     # Line of sight has no peaks to choose among: all that pays there is to part TX from RX.

@@ -10,11 +10,12 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.positions.peaks import Aim, covered_side, peak_gains
-from fdfans_torch.model.link import unit_link
-from fdfans_torch.model.problem import Problem, sources_of
+from fdfans_torch.model.link import goal_of, unit_link
+from fdfans_torch.model.problem import Problem, has_beams, is_coupled, sources_of
 from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.physics.beams import BEAMS
 
-USER_FEATURES, PAIR_FEATURES = 10, 8
+USER_FEATURES, PAIR_FEATURES = 20, 8
 _PATHS = 4  # the strongest of each user
 _TINY = 1e-300
 _SMALLEST_SHARE = 1e-9
@@ -31,6 +32,28 @@ def with_shares(problem: Problem, aim: Aim, shares: Tensor) -> Aim:
     peak = peak_gains(problem)
     total = (aim.prices * peak).sum(-1, keepdim=True)
     return aim.replace(prices=(shares.double() * total / peak).where(peak > 0, 0.0))
+
+
+def _task(problem: Problem, peak: Tensor, snr: Tensor, present: Tensor) -> list[Tensor]:
+    """What is being solved, [B, K] each. Networks of format 1 read only the features before."""
+    goal, ones = goal_of(problem), torch.ones_like(snr)
+    program, harvester = goal.objective.program(goal.terms), problem.harvester
+    required = 0 * snr if goal.required is None else goal.required
+    senders = problem.array.size / 2
+    share = BEAMS[problem.beam].largest_share(senders * ones)
+    received = problem.p_peak[:, None] * peak * senders * share  # W, at best
+    return [
+        goal.objective.curvature * ones,
+        ((program.energy_price > 0) | program.overhead.isfinite())[:, None] * ones,
+        (required * present.sum(-1, keepdim=True) / snr.log1p()).tanh(),
+        has_beams(problem) * ones,
+        share,
+        harvester.power(received) / received,
+        harvester.power(received / 10) / received * 10,
+        snr.clamp(min=_SMALLEST_SHARE).log10() / 5,
+        present.sum(-1, keepdim=True).log() / 2 * ones,
+        is_coupled(problem) * ones,
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +118,7 @@ class Features(Batch):
             snr / (snr + 10),
             aim.leak_cost.tanh()[:, None].expand_as(snr),
             (1 / link.papr)[:, None].expand_as(snr),
+            *_task(problem, peak, snr, present),
         )
         return cls(
             torch.stack(users, -1).where(present[..., None], 0.0).nan_to_num(0, 0, 0),

@@ -16,18 +16,19 @@ def _perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class PriceNetwork(nn.Module):
     """Any number of users in any order. Users meet only in sums, weighted by their prior share."""
 
-    def __init__(self, width: int = 48, layers: int = 2) -> None:
+    def __init__(self, width: int = 48, layers: int = 2, inputs: int = USER_FEATURES) -> None:
+        """It reads the first `inputs` of each user's features."""
         super().__init__()
-        self.width, self.layers = width, layers
+        self.width, self.layers, self.inputs = width, layers, inputs
         self.pairs = _perceptron(PAIR_FEATURES, width // 2, width // 2)
-        self.users = _perceptron(USER_FEATURES + width // 2, width, width)
+        self.users = _perceptron(inputs + width // 2, width, width)
         self.mixers = nn.ModuleList(_perceptron(2 * width, width, width) for _ in range(layers))
         self.share = nn.Linear(width, 1)
 
     def forward(self, features: Features) -> Tensor:
         """The logarithm of each user's share, [B, K]."""
         fringes = (self.pairs(features.pairs) * features.pair_weights[..., None]).sum(2)
-        state = self.users(torch.cat((features.users, 3 * fringes), -1))
+        state = self.users(torch.cat((features.users[..., : self.inputs], 3 * fringes), -1))
         say = features.prior.where(features.present, 0.0)[..., None]
         for mixer in self.mixers:
             others = (state * say).sum(1, keepdim=True).expand_as(state)

@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -17,50 +18,65 @@ from fdfans_torch.warm_start.decoder import ShareRule, scans_for
 from fdfans_torch.warm_start.start import starts_by
 
 COLD, TRAINED = "cold", "trained network"
-_RUN_INSTANCES = 250
+_FIRST_RUN, _LONGEST_RUN = 4, 250  # instances
+_GROWTH = 8
+
+
+class Way(NamedTuple):
+    """A solver, and the rule for its start if it has one."""
+
+    solver: Solver
+    rule: ShareRule | None = None
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One way to start."""
+    """How one way did."""
 
     scans: int | None  # before the polish; None for the solver's own search
     start_value: Tensor  # [B] before the polish, in the objective's unit; NaN where that has none
     value: Tensor  # [B] likewise, at the end
+    merit: Tensor  # [B] the objective's own value, of which more is always better
     wsr: Tensor  # [B] bit/s/Hz
-    seconds: float  # an instance, with the start's own time
+    seconds: float  # an instance, with the start's own time, in the largest batches
+
+
+def _run(part: Problem, way: Way, scheme: str) -> tuple[Tensor, Tensor, Tensor, Tensor, float]:
+    started = time.perf_counter()
+    start = None if way.rule is None else starts_by(way.rule, part, scheme, way.solver)
+    solution = solve(part, way.solver, scheme=scheme, start=start).to("cpu")
+    seconds, part = time.perf_counter() - started, part.to("cpu")
+    first, last = shown(part, solution.history[:, 0]), shown(part, solution.value)
+    return first, last, solution.value, solution.wsr, seconds
 
 
 def compare(
     problem: Problem,
-    rules: Mapping[str, ShareRule],
-    solver: Solver,
+    ways: Mapping[str, Way],
     scheme: str,
+    seconds: float,
     advance: Callable[[int], object],
 ) -> dict[str, Trial]:
-    """Solve cold and from each rule's start. They take turns, so that all meet the same machine."""
+    """On the first few instances, and on as many more as fit in the `seconds`.
 
-    def run(part: Problem, rule: ShareRule | None) -> tuple[Tensor, Tensor, Tensor, float]:
-        started = time.perf_counter()
-        start = None if rule is None else starts_by(rule, part, scheme, solver)
-        solution = solve(part, solver, scheme=scheme, start=start).to("cpu")
-        seconds, part = time.perf_counter() - started, part.to("cpu")
-        first, last = shown(part, solution.history[:, 0]), shown(part, solution.value)
-        return first, last, solution.wsr, seconds
-
-    ways, runs = {COLD: None, **rules}, defaultdict(list)
-    for rule in (None, rules[TRAINED]):
-        run(problem[: _RUN_INSTANCES if solver.compile is True else 2], rule)  # warms up
-    for first in range(0, len(problem), _RUN_INSTANCES):
-        part = problem[first : first + _RUN_INSTANCES]
-        for name, rule in ways.items():
-            runs[name].append(run(part, rule))
+    The ways take turns, so that all meet the same machine. A batch costs no more for each instance
+    than the smaller one before it, which tells how large it may be.
+    """
+    deadline, runs = time.perf_counter() + seconds, defaultdict(list)
+    first, size = 0, _FIRST_RUN
+    while size >= min(first, _LONGEST_RUN) // 2 and first < len(problem):
+        part, started = problem[first : first + size], time.perf_counter()
+        for name, way in ways.items():
+            runs[name].append(_run(part, way, scheme))
             advance(len(part))
+        now, first = time.perf_counter(), first + len(part)
+        size = min(int((deadline - now) / (now - started) * size), _GROWTH * size, _LONGEST_RUN)
     trials = {}
     for name, parts in runs.items():
-        *figures, seconds = zip(*parts, strict=True)
-        starts, ends, wsr = map(torch.cat, figures)
+        # The first, small batches warm up, and mostly time Python.
+        timed = [part for part in parts if 2 * len(part[0]) > max(len(each[0]) for each in parts)]
+        each = sum(part[-1] for part in timed) / sum(len(part[0]) for part in timed)
+        start, value, merit, wsr = map(torch.cat, list(zip(*parts, strict=True))[:-1])
         scans = scans_for(problem, find_scheme(scheme)) * bool(is_scattered(problem).any())
-        each = sum(seconds) / len(problem)
-        trials[name] = Trial(None if name == COLD else scans, starts, ends, wsr, each)
+        trials[name] = Trial(scans if ways[name].rule else None, start, value, merit, wsr, each)
     return trials

@@ -17,8 +17,10 @@ from fdfans_torch.support.files import FilePath, naming, reading, replacing
 from fdfans_torch.support.version import __version__
 from fdfans_torch.warm_start.features import Features
 from fdfans_torch.warm_start.network import PriceNetwork
+from fdfans_torch.warm_start.setting import Setting
 
-WEIGHTS_VERSION = 1
+WEIGHTS_VERSION = 2
+_INPUTS = {1: 10, 2: 20}  # of each user, by format
 _KIND = "fdfans-torch warm start"
 _MOST_LAYERS = 64
 _MOST_BYTES = 2**30
@@ -26,10 +28,11 @@ _MOST_BYTES = 2**30
 
 @dataclasses.dataclass(frozen=True)
 class Trained:
-    """A network, and the scenario that it learned on."""
+    """A network, and the scenario and the setting that it learned on."""
 
     network: PriceNetwork
     scenario: Scenario
+    setting: Setting
 
     def shares(self, problem: Problem, aim: Aim) -> Tensor:
         """The network as a `ShareRule`."""
@@ -41,6 +44,7 @@ class Trained:
             "format_version": WEIGHTS_VERSION,
             "release": __version__,
             "scenario": dataclasses.asdict(self.scenario),
+            "setting": dataclasses.asdict(self.setting),
             "width": self.network.width,
             "layers": self.network.layers,
             "weights": {name: value.cpu() for name, value in self.network.state_dict().items()},
@@ -62,7 +66,8 @@ class Trained:
                     f"{WEIGHTS_VERSION}. Upgrade fdfans-torch."
                 )
             try:
-                return cls(_network(content), _scenario(content["scenario"]))
+                scenario = _scenario(content["scenario"])
+                return cls(_network(content), scenario, _setting(content, scenario))
             except (AttributeError, KeyError, RuntimeError, TypeError):
                 raise InputError("damaged: its weights do not fit its description.") from None
 
@@ -89,10 +94,23 @@ def _scenario(values: dict[str, Any]) -> Scenario:
     return Scenario().replace(**usable)
 
 
+def _setting(content: dict[str, Any], scenario: Scenario) -> Setting:
+    """Format 1 knows one number of users and one power, which are its scenario's."""
+    if content["format_version"] == 1:
+        return Setting.of(scenario.sample(1))
+    setting = Setting(**content["setting"])
+    for ends in (setting.users, setting.p_avg_dbm):
+        for end in (*ends, None, None)[:2]:
+            require_number("An end of a range", end)
+    return setting
+
+
 def _network(content: dict[str, Any]) -> PriceNetwork:
     require_number("width", content["width"], 2, whole=True)
     require_number("layers", content["layers"], 0, _MOST_LAYERS, whole=True)
     with torch.device("meta"):  # takes no memory, whatever the file claims
-        network = PriceNetwork(content["width"], content["layers"])
+        network = PriceNetwork(
+            content["width"], content["layers"], _INPUTS[content["format_version"]]
+        )
     network.load_state_dict(content["weights"], assign=True)
     return network.float().eval()

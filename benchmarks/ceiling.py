@@ -1,0 +1,58 @@
+"""The most that a learned start could save: the solver is given parts of its own answer."""
+
+import time
+
+import fdfans_torch as fd
+from benchmarks import report
+from benchmarks.measure import Settings
+from fdfans_torch.warm_start.data import Examples
+from fdfans_torch.warm_start.features import shares_of
+from fdfans_torch.warm_start.start import starts_by
+
+_INSTANCES = 128
+_SCENARIOS = {
+    "`multipath`": fd.Scenario.preset("multipath"),
+    "`max_min`": fd.Scenario.preset("multipath", objective="max_min"),
+    "steered `max_min`": fd.Scenario.preset("multipath", objective="max_min", beam="steered"),
+    "`hall`": fd.Scenario.preset("hall"),
+}
+_METHOD = (
+    "Each cell is the share of the cold solver's mean value, and how many times faster the solve "
+    "is, on {} instances and uncompiled. Prices go through the warm start's decoder.\n"
+)
+
+
+def _column(problem: fd.Problem) -> dict[str, str]:
+    solver = fd.Solver(compile=False)
+    answer = fd.solve(problem, solver)
+    found, prices = answer.allocation, Examples.of([(problem, answer)]).target
+
+    def decoded(rule):
+        return lambda: starts_by(rule, problem, "fd_fans", solver)
+
+    starts = {
+        "none": lambda: None,
+        "the hand rule's prices": decoded(lambda problem, aim: shares_of(problem, aim.prices)),
+        "the answer's prices": decoded(lambda problem, _: prices[problem.instance_id]),
+        "its positions and groups": lambda: fd.Layout(found.positions, found.tx, found.rx),
+        "and its beams": lambda: found.layout,
+        "and its schedule": lambda: found,
+    }
+    seconds, shares = dict.fromkeys(starts, float("inf")), {}
+    for name in [*starts] * 2:
+        started = time.perf_counter()
+        value = fd.solve(problem, solver, start=starts[name]()).value
+        shares[name] = float(value.sum() / answer.value.sum())
+        seconds[name] = min(seconds[name], time.perf_counter() - started)
+    cold = seconds.pop("none")
+    return {
+        name: f"{100 * shares[name]:.2f} %, {cold / each:.1f}×" for name, each in seconds.items()
+    }
+
+
+def section(settings: Settings) -> report.Section:
+    count = settings.count(_INSTANCES)
+    columns = [_column(each.sample(count).to(settings.device)) for each in _SCENARIOS.values()]
+    rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
+    table = report.aligned(("start", *_SCENARIOS), rows)
+    return report.Section(f"{_METHOD.format(count)}\n{table}", True)

@@ -1,0 +1,98 @@
+"""What training achieved, for the console."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fdfans_torch.io.reports.intervals import interval_text
+from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.warm_start.controls import UNTRAINED
+from fdfans_torch.warm_start.report import EQUAL_VALUE, SHORTENED, shortfalls
+from fdfans_torch.warm_start.trials import COLD, TRAINED
+
+
+def _table(*rows: tuple[str, ...]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.4f}"
+
+
+def _interval(value: Mapping[str, Any]) -> str:
+    return interval_text(value["mean"], value["ci95"])
+
+
+def report_text(report: Mapping[str, Any]) -> str:
+    """The report for the console."""
+    test, others = report["test"], report["others"]
+    objective = OBJECTIVES[report["objective"]]
+    word = "WSR" if objective.is_weighted_sum else "value"
+    unit = objective.unit + f" of {objective.label.lower()}," * (not objective.is_weighted_sum)
+    main = _table(
+        (
+            "start",
+            "scans",
+            f"{word} at start",
+            f"final {word}",
+            "over cold",
+            "trained over it",
+            "time",
+            "speed",
+        ),
+        *(
+            (
+                name,
+                "own" if row["scans"] is None else str(row["scans"]),
+                _number(row["start_value"]),
+                _number(row["value"]),
+                _interval(row["over_cold"]) * (name != COLD),
+                _interval(row["trained_over_this"]) * (name != TRAINED),
+                f"{1e3 * row['seconds']:.2f} ms",
+                f"{row['speedup']:.2f}×",
+            )
+            for name, row in test.items()
+        ),
+    )
+    side = _table(
+        ("setting", "instances", f"cold {word}", "trained over cold", "untrained over cold"),
+        *(
+            (
+                name,
+                str(rows[COLD]["instances"]),
+                _number(rows[COLD]["value"]),
+                *(_interval(rows[key]["over_cold"]) for key in (TRAINED, UNTRAINED)),
+            )
+            for name, rows in others.items()
+        ),
+    )
+    times = "Data and training took {cost_seconds:.0f} s, and testing {test_seconds:.0f} s."
+    times = times.format(**report)
+    times += " Raise test_seconds to test more." * report["cut_short"]
+    parts = (
+        f"On {test[COLD]['instances']:,} test instances, in {unit} with paired 95 % intervals. "
+        "Times include the start.",
+        f"{main}\n({SHORTENED}: {report['shortened']})",
+        *(["Other settings and solvers:", side] if others else []),
+        f"{times}\n{_verdict(report)}",
+    )
+    return "\n\n".join(parts)
+
+
+def _verdict(report: Mapping[str, Any]) -> str:
+    trained, lacks = report["test"][TRAINED], shortfalls(report["test"])
+    reached = f"{100 * (trained['share_of_cold'] or 0):.2f} % of the cold value"
+    if not lacks:
+        return (
+            f"Training helped: the network reaches {reached} {trained['speedup']:.2f} times as "
+            f"fast, and leads every control. That repays it after about "
+            f"{report['payback_solves']:,} solves."
+        )
+    if not trained["scans"]:
+        return "Training did not help: with line of sight a scan has no peaks to choose among."
+    reasons = {
+        "value": f"it reaches only {reached}, where {100 * EQUAL_VALUE:g} % counts as equal",
+        "time": "it saves no time that can be told from noise",
+        "controls": f"it is not clearly better than: {'; '.join(lacks.get('controls', ()))}",
+    }
+    return "\n  ".join(("Training did not help:", *(reasons[kind] for kind in lacks)))
