@@ -23,6 +23,7 @@ figures:
     set: {scenario: hall, scenario.objective: wsr}
     sweep: {scenario.harvester: [linear, logistic, threshold]}
     metric: gain_over_rest
+    error_bars: plain
     curves:
       steered: {scenario.beam: steered}
       isotropic: {scenario.beam: isotropic}

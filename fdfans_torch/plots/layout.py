@@ -72,6 +72,7 @@ def layouts_figure(problem: Problem, scheme_name: str, panels: Mapping[str, Layo
             row[0].add_patch(Rectangle(corner, 2 * half, 2 * half, fill=False, lw=0.8))
             name = shortened(title.partition(":")[0])
             inward = "left" if x < -whole / 2 else "right" if x > whole / 2 else "center"
+            side = side if abs(z) + 2 * half < whole else -1 if z > 0 else 1
             row[0].text(x, z + side * half * 1.3, name, ha=inward, va=_BESIDE[side])
     row[0].set(ylabel="z (mm)")
     figure.suptitle(f"Antennas of instance {int(problem.instance_id)}, {scheme_name}")

@@ -3,6 +3,7 @@
 from base64 import b64encode
 from html import escape
 from io import BytesIO
+from xml.etree import ElementTree
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser, math_to_image
@@ -38,7 +39,9 @@ def _image(formula: str) -> str:
     with house_style({"text.parse_math": True, "savefig.transparent": True}):
         font, file = FontProperties(size=_PAGE_POINTS), BytesIO()
         depth = math_to_image(f"${formula}$", file, font, format="svg")
+    height = float(ElementTree.fromstring(file.getvalue()).attrib["height"].removesuffix("pt"))
+    size = f"height: {height / _PAGE_POINTS:.2f}em; vertical-align: {-depth / _PAGE_POINTS:.2f}em"
     return (
-        f'<img alt="{escape(formula)}" style="vertical-align: {-depth:.1f}pt" '
+        f'<img alt="{escape(formula)}" style="{size}" '
         f'src="data:image/svg+xml;base64,{b64encode(file.getvalue()).decode()}">'
     )

@@ -5,12 +5,14 @@ import fdfans_torch as fd
 from fdfans_torch.methods.positions.peaks import Aim
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.schemes import SCHEMES
-from fdfans_torch.warm_start.features import shares_of
+from fdfans_torch.warm_start.features import Features, shares_of
 from fdfans_torch.warm_start.network import PriceNetwork
+from fdfans_torch.warm_start.setting import Setting
 from fdfans_torch.warm_start.start import PRETRAINED, starts_by
 from fdfans_torch.warm_start.weights import Trained
 
 SCENARIO = fd.Scenario.preset("factory", nx=4, nz=3, groups=6, users=4, box_side_m=0.02)
+pytestmark = pytest.mark.filterwarnings("ignore:The warm start .* was trained for")
 
 
 def shares(problem):
@@ -47,7 +49,7 @@ def saved(tmp_path):
         network = PriceNetwork(8)
         for parameter in network.parameters() if fill is not None else ():
             parameter.data.fill_(fill)
-        Trained(network, SCENARIO).save(tmp_path / "net.pt")
+        Trained(network, SCENARIO, Setting.of(SCENARIO.sample(1))).save(tmp_path / "net.pt")
         return tmp_path / "net.pt"
 
     return save
@@ -94,6 +96,31 @@ def test_another_array_is_refused(saved):
         fd.WarmStart.load(saved())(fd.Scenario().sample(1))
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_shipped_networks_cover_their_settings_and_warn_of_others():
+    start, steered = fd.WarmStart.load("pretrained"), {"objective": "max_min", "beam": "steered"}
+    assert sum(path.stat().st_size for path in PRETRAINED.glob("*.pt")) < 2e6
+    for scenario in (fd.Scenario.preset("hall"), fd.Scenario.preset("multipath", **steered)):
+        problem = scenario.sample(2)
+        (layout,) = start(problem)
+        assert layout_feasible(problem, layout, SCHEMES["fd_fans"]).all()
+        assert (layout.beam_shares.sum(-1) > 0.99).all()
+    other = SCENARIO.replace(users=25, objective="proportional").sample(1)
+    with pytest.warns(UserWarning, match="8×8 antennas.*not proportional; 4 to 20 users, not 25"):
+        assert layout_feasible(other, start(other)[0], SCHEMES["fd_fans"]).all()
+
+
+@pytest.mark.parametrize(
+    "change", [{"objective": "max_min"}, {"beam": "isotropic"}, {"harvester": "logistic"}]
+)
+def test_the_network_is_told_what_it_solves(change):
+    aim = Aim.at_peak_gains(SCENARIO.sample(1), SCHEMES["fd_fans"])
+    usual, other = (
+        Features.of(each.sample(1), aim) for each in (SCENARIO, SCENARIO.replace(**change))
+    )
+    assert (usual.users - other.users).abs().max() > 0.1
+
+
 def rewritten(**changes):
     return lambda path: torch.save(torch.load(path, weights_only=True) | changes, path)
 
@@ -112,7 +139,8 @@ def flipped(path):
         (flipped, "damaged"),
         (lambda path: torch.save(PriceNetwork(), path), "not a file of tensors and plain values"),
         (lambda path: torch.save([1], path), "not a warm start"),
-        (rewritten(format_version=2), "format_version is 2"),
+        (rewritten(format_version=3), "format_version is 3"),
+        (rewritten(setting={"users": 4}), "do not fit"),
         (rewritten(width=10**6), "do not fit"),
     ],
 )

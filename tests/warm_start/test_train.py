@@ -34,7 +34,7 @@ def test_a_run_that_is_stopped_and_resumed_equals_an_unbroken_one(train, monkeyp
     status, out, err = train(*TINY, "output_dir=whole")
     assert (status, err) == (0, "")
     assert "hand rule" in out and "Data and training took" in out
-    assert len(json.loads(Path("whole/report.json").read_text())["test"]) == 7
+    assert len(json.loads(Path("whole/report.json").read_text())["test"]) == 8
     assert Path("whole/report.png").exists()
     events = EventAccumulator("whole/tensorboard").Reload()
     assert [point.step for point in events.Scalars("loss/validation")] == [0, 1, 2, 3]
@@ -88,3 +88,20 @@ def test_the_three_streams_and_the_users_seeds_share_no_instance():
     assert len(fd.Problem.cat(problems).source_positions[:, 0, 0, 0].unique()) == 400
     with pytest.raises(fd.InputError, match="seed"):
         SCENARIO.sample(1, seed=data.STREAMS["training"])
+
+
+def test_ranges_spread_users_and_power_and_keep_each_instance_its_own():
+    ranges = data.Ranges([2, 5], [0, 30])
+    problem = data.drawn(SCENARIO, "training", 200, ranges=ranges)
+    assert problem.user_mask.sum(-1).unique().tolist() == [2, 3, 4, 5]
+    assert 1e-3 <= problem.p_avg.min() < 2e-3 and 0.5 < problem.p_avg.max() <= 1
+    torch.testing.assert_close(problem.p_peak, 2 * problem.p_avg)
+    assert data.drawn(SCENARIO, "training", 1, 7, ranges).p_avg == problem.p_avg[7]
+
+
+@pytest.mark.parametrize(
+    ("word", "cause"),
+    [("users_range=[9,4]", "as in [4, 20]"), ("users_range=[0,4]", "users_range: scenario.users")],
+)
+def test_a_wrong_range_is_refused(train, word, cause):
+    assert cause in train(word)[2]

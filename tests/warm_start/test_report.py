@@ -1,0 +1,67 @@
+import time
+
+import pytest
+import torch
+
+import fdfans_torch as fd
+from fdfans_torch.warm_start import report, trials
+from fdfans_torch.warm_start.controls import UNTRAINED
+from fdfans_torch.warm_start.report_text import report_text
+from fdfans_torch.warm_start.trials import COLD, TRAINED, Trial, Way
+
+PROBLEM = fd.Scenario().sample(400)
+NOISE = 1e-4 * torch.randn(8, 50, generator=torch.Generator().manual_seed(0))
+
+
+def judged(monkeypatch, trained, untrained=(0.99, 1), cut=(0.98, 1)):
+    """The report on a cold solver with a value of 1 in 3 s, and others' (value, seconds)."""
+    planned = report.comparisons(
+        PROBLEM, {TRAINED: None, UNTRAINED: None}, fd.Solver(), fd.Scenario()
+    )
+    found = zip(
+        planned["test"].ways,
+        [(1, 3), trained, untrained, (1, 2.9), cut, (0.5, 0.1)],
+        NOISE,
+        strict=False,
+    )
+    made = {
+        name: Trial(1, *[value + noise] * 4, seconds) for name, (value, seconds), noise in found
+    }
+    monkeypatch.setattr(report, "compare", lambda *_: made)
+    return report.measure(planned, "fd_fans", 100, 0, print)
+
+
+def test_training_is_repaid_only_at_equal_value_and_ahead_of_all(monkeypatch):
+    findings = judged(monkeypatch, (0.999, 1))
+    assert findings["payback_solves"] == 50 and "Training helped" in report_text(findings)
+    assert "solver.roles=none" in findings["shortened"] and "gradient" not in findings["shortened"]
+
+
+@pytest.mark.parametrize(
+    ("ways", "cause"),
+    [
+        ({"trained": (0.995, 1)}, "reaches only 99.50 %"),
+        ({"trained": (1.01, 2.9)}, "saves no time"),
+        ({"trained": (0.999, 1), "untrained": (0.999, 1)}, "better than: untrained network"),
+        ({"trained": (0.999, 1), "cut": (0.9995, 1.1)}, "better than: cold, cut short"),
+    ],
+)
+def test_the_report_says_when_training_did_not_help(monkeypatch, ways, cause):
+    findings = judged(monkeypatch, **ways)
+    text = report_text(findings)
+    assert findings["payback_solves"] is None and "repays" not in text
+    assert "Training did not help" in text and cause in text
+
+
+@pytest.mark.parametrize(("allowed", "instances"), [(0, 4), (100, 85), (1e4, 400)])
+def test_testing_stops_within_its_time(monkeypatch, allowed, instances):
+    clock = [0.0]
+
+    def run(part, way, scheme):
+        clock[0] += 3 + len(part)
+        return *[part.p_avg] * 4, 3.0 + len(part)
+
+    monkeypatch.setattr(trials, "_run", run)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    found = trials.compare(PROBLEM, {COLD: Way(fd.Solver())}, "fd_fans", allowed, lambda _: None)
+    assert len(found[COLD].value) == instances and clock[0] <= max(allowed, 7)
