@@ -12,6 +12,7 @@ from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.methods.appraisal import Appraisal
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.link import goal_of
+from fdfans_torch.model.problem import has_beams
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.warm_start.controls import appraised
 from fdfans_torch.warm_start.data import Examples
@@ -20,7 +21,7 @@ from fdfans_torch.warm_start.start import starts_by
 from fdfans_torch.warm_start.trials import TRAINED
 from fdfans_torch.warm_start.weights import Trained
 
-_INSTANCES = 64  # a scan costs far more than the loss
+_INSTANCES, _INSTANCES_WITH_BEAMS = 64, 16  # a scan costs far more than the loss
 _EPOCHS_A_PICTURE = 10
 
 
@@ -35,7 +36,8 @@ class Monitor:
         controls: Mapping[str, ShareRule],
         bar: Any,
     ) -> None:
-        self._settings, self._examples, self._bar = settings, validation[:_INSTANCES], bar
+        count = _INSTANCES_WITH_BEAMS if has_beams(validation.problem) else _INSTANCES
+        self._settings, self._examples, self._bar = settings, validation[:count], bar
         self._trained, self._controls = trained, controls
 
     def _start(self, rule: ShareRule) -> Appraisal:
