@@ -32,6 +32,17 @@ def within_reach(problem: Problem, scheme: Scheme) -> Tensor:
     return best_link(problem, scheme)[0].snr != 0
 
 
+def scaled_bound(problem: Problem, scheme: Scheme, link: Link, bound: Tensor) -> Tensor:
+    """On the WSR [B] over all layouts, from the `bound` [B] of one layout's link, with no dual.
+
+    If no SINR can grow by more than a factor c, no slot's efficiency grows by more than log₂c.
+    """
+    best = best_link(problem, scheme)[0]
+    quieter = (1 + link.inr * link.papr) / (1 + best.inr * best.papr)
+    factor = (best.snr / link.snr).where(best.snr > 0, 1.0) * quieter.clamp(min=1)[:, None]
+    return bound + (link.weights * factor.clamp(min=1).log2()).amax(-1)
+
+
 def upper_bound(
     problem: Problem, scheme: Scheme, *, thorough: bool = False, near: Layout | None = None
 ) -> Tensor:

@@ -10,6 +10,7 @@ from fdfans_torch.numerics.batch import Batch, indices
 _State = TypeVar("_State", bound=tuple[Tensor, ...])
 # Dropping instances copies the rest, which pays only once enough have finished.
 _DROP_AT_SHARE = 0.75
+_DEVICE_STEPS = 4
 
 
 def select(values: Any, index: Tensor, axis: int) -> Any:
@@ -27,15 +28,16 @@ def iterate(
     fixed: Any,
     *,
     limit: int,
-    test_every: int,
+    test_every: int | None = None,
     axis: int = 0,
 ) -> _State:
     """Apply `step(state, fixed)` up to `limit` times. Instances lie along `axis`, 0 or −1.
 
     `state` is a named tuple of tensors whose first is the mask `done` [B]. A step must leave the
     result of a finished instance as it is, so that it does not matter when the instance is dropped.
-    Only the test for stopping waits for the device.
+    Only the test for stopping waits for the device, so by default a CPU runs it at every step.
     """
+    test_every = test_every or (1 if state[0].device.type == "cpu" else _DEVICE_STEPS)
     for count in range(limit):
         if count % test_every == 0:
             running = indices(~state[0])

@@ -112,6 +112,23 @@ def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
     return run
 
 
+def without_autograd(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """For a loop of small operations that returns a tuple of tensors, and caches none.
+
+    Inference mode spares each operation autograd's bookkeeping. The results are ordinary tensors.
+    """
+
+    @functools.wraps(function)
+    def run(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> _Result:
+        if _fusing.get():  # a compiled kernel would be specialised on the mode
+            return function(*arguments, **options)
+        with torch.inference_mode():
+            results: Any = function(*arguments, **options)
+        return _map_tensors(Tensor.clone, results)
+
+    return run
+
+
 def budget_for(device: torch.device, budgets: Mapping[str, int]) -> int:
     """A size that is given once for the `cpu` and once for every `other` device."""
     return budgets["cpu" if device.type == "cpu" else "other"]

@@ -7,23 +7,26 @@ _SERIES_BELOW = 4e-3
 
 
 def one_minus_exp(y: Tensor, decayed: Tensor) -> Tensor:
-    """1 − e^(−y), given e^(−y). `expm1` would do, but compiles to a form that cancels."""
+    """1 − e^(−y), given e^(−y). `expm1` compiles to a form that cancels."""
+    if not torch.compiler.is_compiling():
+        return (-y).expm1_().neg_()
     series = y * (1 - y * (1 / 2 - y * (1 / 6 - y * (1 / 24 - y * (1 / 120)))))
     return torch.where(y.abs() < _SERIES_BELOW, series, 1 - decayed)
 
 
 def shifted_lambert(r: Tensor) -> Tensor:
     """n = 1 + W((r − 1)/e), the root n ≥ 0 of (n − 1)eⁿ + 1 = r, for 0 ≤ r ≤ 1e24."""
-    s = (2 * r).sqrt()
+    s = (r + r).sqrt_()
     # A rational fit in ln(1 + s), within 0.003 of the root up to r = 1e24.
-    x = (1 + s).log()
-    n = x * (1 + x * (1.020987 + x * 0.294851)) / (1 + x * (0.867751 + x * 0.148966))
+    x = (s + 1).log_()
+    above = (x * 0.294851).add_(1.020987).mul_(x)
+    n = x.addcmul(above, x).div_((x * 0.148966).add_(0.867751).mul_(x).add_(1))
     # One step of Householder's fourth-order method on n − 1 + (1 − r)e^(−n).
-    tail = (1 - r) * (-n).exp()
-    residual, slope = n - 1 + tail, 1 - tail
-    bend, squared = residual * tail, slope * slope
-    n = n - residual * (squared - 0.5 * bend) / (
-        slope * (squared - bend) - bend * residual * (1 / 6)
-    )
-    series = s * (1 - s * (1 / 3 - s * (11 / 72 - s * (43 / 540 - s * (769 / 17280)))))
-    return torch.where(s < _SERIES_BELOW, series, n)
+    tail = (-n).exp_().mul_(1 - r)
+    slope = 1 - tail
+    residual, squared = n - slope, slope * slope
+    bend = tail.mul_(residual)
+    below = (squared - bend).mul_(slope).addcmul_(bend, residual, value=-1 / 6)
+    n = n.addcdiv_(squared.sub_(bend, alpha=0.5).mul_(residual), below, value=-1)
+    series = (s * (-43 / 540)).add_(11 / 72).mul_(s).sub_(1 / 3).mul_(s)
+    return torch.where(s < _SERIES_BELOW, s.addcmul(series, s), n)

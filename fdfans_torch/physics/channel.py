@@ -51,7 +51,7 @@ def prepare_sources(
 
 def _excess(x: Tensor, z: Tensor, sources: Sources) -> Tensor:
     """r² − ‖s‖², in a form that does not cancel."""
-    return (x * x + z * z).addcmul(x, -2 * sources.x).addcmul(z, -2 * sources.z)
+    return (x * x + z * z).addcmul(x, sources.x, value=-2).addcmul(z, sources.z, value=-2)
 
 
 def _propagated(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor, Tensor]:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from fdfans_torch.bounds.upper import upper_bound
+from fdfans_torch.bounds.upper import scaled_bound, upper_bound
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.registry import LAYOUT_BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods
-from fdfans_torch.model.link import schedule_of
+from fdfans_torch.model.link import is_papers, link_at, schedule_of
 from fdfans_torch.model.problem import Problem, has_beams, is_symmetric
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import indices, put, where
@@ -47,10 +47,17 @@ def beat_fixed_array(search: Alternation, rounds: Rounds) -> Rounds:
     if not (search.scheme.moves and search.shares_roles):
         return rounds
     fixed = replace(search.scheme, moves=False)
-    behind = search.incumbent.merit < upper_bound(
-        problem, fixed, near=search.home.allocation.layout
+    home, merit, doubtful = (
+        search.home.allocation.layout,
+        search.incumbent.merit,
+        _is_searched(search),
     )
-    index = indices(behind & _is_searched(search))
+    if is_papers(problem):
+        doubtful &= ~(
+            merit > scaled_bound(problem, fixed, link_at(problem, home), search.home.bound)
+        )
+    if len(index := indices(doubtful)):
+        index = index[merit[index] < upper_bound(problem[index], fixed, near=home[index])]
     if len(index) == 0:
         return rounds
     rival = Alternation(problem[index], fixed, search.solver, home=search.home[index])

@@ -115,9 +115,7 @@ def _ascend(surface: Surface, region: Region, start: Climb, tolerance: float) ->
         kept = state._replace(step=0.3 * state.step)
         return stalled(Climb(*(choose(accepted, *pair) for pair in zip(trial, kept, strict=True))))
 
-    # A test for stopping costs a CPU nothing, but makes a GPU wait.
-    test_every = 1 if start.x.device.type == "cpu" else 4
-    return iterate(step, stalled(start), surface, limit=_ITERATIONS, test_every=test_every)
+    return iterate(step, stalled(start), surface, limit=_ITERATIONS)
 
 
 def climbed(

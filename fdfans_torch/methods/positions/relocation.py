@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.positions.grid import Grid
+from fdfans_torch.numerics.kernels import without_autograd
 
 _ROUNDING = 1e-10
 _LEAST_WORTH = 1e-37
@@ -88,6 +89,7 @@ class _SeparatePoints:
                 at[:, antenna] = axis.tiles.flatten()[cell[:, 0]].where(moves[:, 0], at[:, antenna])
 
 
+@without_autograd
 def relocate(
     maps: Tensor,
     own: Tensor | None,

@@ -20,7 +20,7 @@ from fdfans_torch.methods.time_power.prices import Demand, Users, block_length, 
 from fdfans_torch.methods.time_power.relaxed import dual_value
 from fdfans_torch.methods.time_power.response import TINY, Response, respond
 from fdfans_torch.numerics.iterate import iterate
-from fdfans_torch.numerics.kernels import kernel
+from fdfans_torch.numerics.kernels import kernel, without_autograd
 
 _GAP = 1e-9
 _ITERATIONS = 60
@@ -123,8 +123,9 @@ def _step(state: Levels, users: Users) -> Levels:
     )
 
 
+@without_autograd
 def refine(users: Users, level: Tensor, off_price: Tensor, on_price: Tensor) -> Levels:
     """A local optimum near the levels [K, B], starting from the prices [B]."""
     ones, time = torch.ones_like(off_price), torch.zeros_like(level)
     start = Levels(ones < 0, off_price, on_price, level, ones, -ones, level.clone(), time)
-    return iterate(_step, start, users, limit=_ITERATIONS, test_every=2, axis=-1)
+    return iterate(_step, start, users, limit=_ITERATIONS, axis=-1)

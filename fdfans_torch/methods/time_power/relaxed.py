@@ -31,13 +31,14 @@ from fdfans_torch.methods.time_power.prices import (
 )
 from fdfans_torch.methods.time_power.response import TINY, Response, respond
 from fdfans_torch.numerics.iterate import iterate
-from fdfans_torch.numerics.kernels import kernel
+from fdfans_torch.numerics.kernels import kernel, without_autograd
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 _GAP = 1e-9
 _ITERATIONS = 200
-_CENTRING = 0.03  # σ
-_FRACTION_TO_BOUNDARY = 0.997
+_BARRIER = 0.3  # μ over the relative duality gap
+_CENTRING = 0.03  # σ, until μ is small
+_CLEARANCE = 0.003  # the share of the way to a limit that a step leaves, until μ is small
 _NEGLIGIBLE = 2e-8
 
 
@@ -76,11 +77,12 @@ def _share_step(
     """Δθ at fixed prices, and ∂θ/∂m. [K, B] each."""
     on_share, off_share = state.on_share, state.off_share
     # The margin is nearly linear in the prices, and as telling for a weak user as for a strong.
-    margin = off.rate - on.rate - (users.inr * users.papr).log1p()
-    lower, upper = barrier + (-margin).clamp(min=0), barrier + margin.clamp(min=0)
-    inverse = (off_share * lower + on_share * upper).reciprocal()
-    by_margin = on_share * off_share * inverse
-    return margin * by_margin + _CENTRING * barrier * (off_share - on_share) * inverse, by_margin
+    margin = (off.rate - on.rate).sub_((users.inr * users.papr).log1p())
+    # (1 − θ)·z₀ + θ·z₁
+    weight = barrier.addcmul(margin.abs(), on_share.where(margin > 0, off_share))
+    by_margin = (on_share * off_share).div_(weight)
+    centring = (100 * barrier).clamp(1e-4, _CENTRING) * barrier
+    return (off_share - on_share).mul_(centring).div_(weight).addcmul_(margin, by_margin), by_margin
 
 
 @kernel
@@ -94,7 +96,7 @@ def _step(state: Relaxed, users: Users) -> Relaxed:
 
     off_time, on_time = off_share * off.time, on_share * on.time
     off_demand, on_demand = off_time.sum(0), on_time.sum(0)
-    primal = (users.weights * (off_time * off.rate + on_time * on.rate)).sum(0)
+    primal = (off_time * off.rate).addcmul_(on_time, on.rate).mul_(users.weights).sum(0)
     primal = primal / block_length(off_demand, on_demand, users.papr)
     done = state.done | ~(bound - primal > state.wanted * bound + 1e3 * TINY)
     # Newton's method alone can cycle far from the solution.
@@ -102,36 +104,41 @@ def _step(state: Relaxed, users: Users) -> Relaxed:
     damping = damping.clamp(0.05, 1.0)
 
     # μ follows the duality gap, so that the shares do not run ahead of the prices.
-    barrier = torch.minimum((dual - primal) / value, 2 * state.barrier).clamp(1e-14, 1.0)
+    barrier = torch.minimum(_BARRIER * (dual - primal) / value, 2 * state.barrier).clamp(1e-14, 1.0)
     share_step, by_margin = _share_step(state, users, off, on, barrier)
-    off_slope, on_slope = 1 / (users.weights * off.lambert), 1 / (users.weights * on.lambert)
-    share_by_off, share_by_on = off_slope * by_margin, on_slope * by_margin  # ∂θ/∂Λ₀, −∂θ/∂Λ₁
+    off_scale, on_scale = users.weights * off.lambert, users.weights * on.lambert
+    share_by_off, share_by_on = by_margin / off_scale, by_margin / on_scale  # ∂θ/∂Λ₀, −∂θ/∂Λ₁
+    off_slope = (off_time / off_scale).div_(off.lambert).addcmul_(off.time, share_by_off)
+    on_slope = (on_time / on_scale).div_(on.lambert).addcmul_(on.time, share_by_on)
+    earned = ((off_share - share_step).mul_(off.value)).addcmul_(on_share + share_step, on.value)
     off_step, on_step = price_step(
         off_price,
         on_price,
         Demand(
             off_demand,
-            (off_time * off_slope.square() * users.weights + off.time * share_by_off).sum(0),
+            off_slope.sum(0),
             -(off.time * share_by_on).sum(0),
             -(off.time * share_step).sum(0),
         ),
         Demand(
             on_demand,
             -(on.time * share_by_off).sum(0),
-            (on_time * on_slope.square() * users.weights + on.time * share_by_on).sum(0),
+            on_slope.sum(0),
             (on.time * share_step).sum(0),
         ),
-        ((off_share - share_step) * off.value + (on_share + share_step) * on.value).sum(0),
+        earned.sum(0),
         users.papr,
     )
-    change = share_step + share_by_off * off_step - share_by_on * on_step
+    change = share_step.addcmul(share_by_off, off_step).addcmul_(share_by_on, on_step, value=-1)
 
     # The step stops short of θ's limits, and of changing Σv by more than itself.
-    to_boundary = (change.abs() / on_share.where(change < 0, off_share)).amax(0)
+    to_boundary = change.abs().div_(on_share.where(change < 0, off_share)).amax(0)
     value_change = (off_step.abs() * off_demand + on_step.abs() * on_demand) / value
-    excess = torch.maximum(to_boundary / _FRACTION_TO_BOUNDARY, value_change)
+    excess = torch.maximum(
+        to_boundary / (1 - (100 * barrier).clamp(1e-5, _CLEARANCE)), value_change
+    )
     length = 1 / torch.maximum(excess, 1 / damping)
-    change = (length * change).where(~done, 0.0)
+    change = change.mul_(length).where(~done, 0.0)
     return Relaxed(
         done,
         off_price.where(done, off_price + length * off_step),
@@ -154,9 +161,10 @@ def _opening(users: Users, gap: float) -> Relaxed:
     return Relaxed(off_price < 0, off_price, on_price, *scalars, *shares)
 
 
+@without_autograd
 def relax(users: Users, gap: float = _GAP) -> Relaxed:
     """Minimise the dual to a relative gap."""
-    return iterate(_step, _opening(users, gap), users, limit=_ITERATIONS, test_every=2, axis=-1)
+    return iterate(_step, _opening(users, gap), users, limit=_ITERATIONS, axis=-1)
 
 
 def bound_in_bits(users: Users, relaxed: Relaxed) -> Tensor:

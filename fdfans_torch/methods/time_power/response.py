@@ -35,10 +35,11 @@ def respond(gain: Tensor, power: Tensor | None, weights: Tensor, price: Tensor) 
     far that the maximum exists.
     """
     relative = price / weights
-    decayed = (-relative).exp()
+    decayed = (-relative).exp_()
     argument = one_minus_exp(relative, decayed)
+    share = gain * decayed
     if power is not None:
-        argument = argument + gain * power * decayed
-    lambert = shifted_lambert(argument + TINY)
-    share = gain * decayed * (-lambert).exp()
+        argument = argument.addcmul(share, power)
+    lambert = shifted_lambert(argument.add_(TINY))
+    share = share * (-lambert).exp_()
     return Response(weights * share, share / lambert, relative + lambert, lambert)
