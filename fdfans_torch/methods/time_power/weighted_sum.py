@@ -15,7 +15,7 @@ from fdfans_torch.numerics.iterate import select
 
 _CLOSED_GAP = 5e-8
 _ROUGH_GAP = 1e-5
-_CHOICES = 3
+_CHOICES = 1  # beside the relaxed levels; two more would gain under 1e-6
 
 
 def _search(users: Users, relaxed: Relaxed, level: Tensor) -> Schedule:
