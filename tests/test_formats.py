@@ -88,6 +88,15 @@ def test_weights_give_the_shares_that_they_did():
     torch.testing.assert_close(shares, torch.tensor(SHARES), rtol=1e-4, atol=1e-6)
 
 
+def test_weights_of_format_2_keep_their_setting_and_their_shares():
+    problem, _ = fd.load(FIXTURES / "format_2" / "results.npz")
+    trained = Trained.load(FIXTURES / "format_2" / "warm_start.pt")
+    setting = trained.setting
+    assert (setting.objective, setting.users, setting.p_avg_dbm) == ("max_min", (3, 5), (10, 25))
+    shares = trained.shares(problem, Aim.at_peak_gains(problem, find_scheme("fd_fans")))
+    assert shares[0].tolist() == pytest.approx([0.2917672, 0.4723704, 0.2358625], rel=1e-4)
+
+
 def test_every_format_has_its_fixture():
     assert (FIXTURES / f"format_{FORMAT_VERSION}" / "results.npz").exists()
     assert (FIXTURES / f"format_{WEIGHTS_VERSION}" / "warm_start.pt").exists()

@@ -34,7 +34,7 @@ class Course:
         monkeypatch.setattr(training._Learner, "training_step", noting)
         monkeypatch.setattr(Monitor, "__call__", lambda *_: None)
         monkeypatch.setattr(report, "measure", lambda *_: {})
-        monkeypatch.setattr(report, "report_text", str)
+        monkeypatch.setattr("fdfans_torch.cli.train.report_text", str)
 
     def __call__(self, folder, *words, stop_at=None):
         self.rates, self.stop_at = [], stop_at

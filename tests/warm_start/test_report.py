@@ -53,7 +53,7 @@ def test_the_report_says_when_training_did_not_help(monkeypatch, ways, cause):
     assert "Training did not help" in text and cause in text
 
 
-@pytest.mark.parametrize(("allowed", "instances"), [(0, 4), (100, 85), (1e4, 400)])
+@pytest.mark.parametrize(("allowed", "instances"), [(0, 4), (100, 4 + 32 + 53), (1e4, 400)])
 def test_testing_stops_within_its_time(monkeypatch, allowed, instances):
     clock = [0.0]
 
