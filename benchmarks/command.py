@@ -41,7 +41,7 @@ class Table(NamedTuple):
 TABLES = {
     "peers": Table("Batches against the peers", rows.section, compiles=True),
     "single": Table("One instance against IPOPT", single.section),
-    "release": Table("New objectives and beams against the WSR of 0.1.0", release.section),
+    "release": Table("Against release 0.1.0", release.section),
     "parallel": Table("Two ranks or two threads against one", parallel.section),
     "scaling": Table("Time against users, antennas and batch size", scaling.section),
     "kernels": Table("The hottest kernels against the machine", kernels.section, compiles=True),
@@ -72,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description="Print measured tables as Markdown. The exit status is 1 if a full run misses\n"
-        "a target. Aims are shown, but not required.",
+        "a target.",
         epilog="\n".join(("tables:", *listing, f"rows of peers: {', '.join(rows.ROWS)}")),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

@@ -2,8 +2,10 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,6 +16,7 @@ from torch import Tensor
 from benchmarks.peers.repair import Array
 
 _Result = TypeVar("_Result")
+_PEER_SECONDS = 5.0  # a peer that has run for this long is not run again
 
 
 @dataclass(frozen=True)
@@ -34,25 +37,28 @@ class Settings:
         return max(1, instances // 10) if self.quick else instances
 
 
+Scoring = Callable[[], Array]  # a peer's values, which are worked out after its time is taken
+
+
 @dataclass(frozen=True)
 class Contest:
-    """Both sides, ready to run on one set of instances. Values are those of the objective."""
+    """All sides, ready to run on one set of instances. Values are those of the objective."""
 
-    ours: Callable[[], Tensor]  # solves them all and gives the values [B]; NaN where it fails
-    peer_name: str
-    peer: Callable[[int], Callable[[], float]]  # solves one, and defers any scoring of it
+    # Solves them all, compiled or as by default, and gives the values [B]; NaN where it fails.
+    ours: Callable[[bool], Tensor]
+    peers: Mapping[str, Callable[[], Scoring]]  # each solves the first instances
 
 
 @dataclass(frozen=True)
 class Row:
-    """A piece of work and its targets."""
+    """A piece of work, and the ratios below which the benchmark fails."""
 
-    prepare: Callable[[int, torch.device], Contest]  # from the number of instances
+    prepare: Callable[[int, int, torch.device], Contest]  # from the two numbers below
     instances: int
     peer_instances: int  # the first ones
-    speedup: float  # at least
+    speedup: float  # by default
+    compiled_speedup: float | None = None  # None leaves the compiled run out
     slack: float = 0.0  # our mean value may be this far below the peer's
-    aim: float | None = None  # a higher ratio, which is shown but not required
 
     def sized(self, settings: Settings) -> "Row":
         ours, theirs = map(settings.count, (self.instances, self.peer_instances))
@@ -61,18 +67,15 @@ class Row:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a row measured."""
+    """What a row measured, against its fastest peer. Times are per instance."""
 
     row: Row
     peer_name: str
-    seconds: float  # per instance
+    seconds: float
+    compiled_seconds: float | None
     peer_seconds: float
-    value: Array  # [instances] in the objective's unit, NaN where unsolved
+    value: Array  # [instances] in the objective's unit, the lower of our runs'; NaN where unsolved
     peer_value: Array  # [peer instances]
-
-    @property
-    def speedup(self) -> float:
-        return self.peer_seconds / self.seconds
 
     @property
     def failures(self) -> int:
@@ -91,12 +94,16 @@ class Outcome:
         return self.shared.mean(0) if len(self.shared) else np.full(2, np.nan)
 
     @property
-    def fast_enough(self) -> bool:
-        return self.speedup >= self.row.speedup
-
-    @property
-    def good_enough(self) -> bool:
-        return not self.failures and bool(self.means[0] >= self.means[1] - self.row.slack)
+    def misses(self) -> list[str]:
+        """The row's targets that do not hold."""
+        row, compiled = self.row, self.compiled_seconds or 0.0
+        holds = {
+            f"{row.speedup:,g}× by default": self.peer_seconds >= row.speedup * self.seconds,
+            f"{row.compiled_speedup or 0:,g}× compiled": self.peer_seconds
+            >= (row.compiled_speedup or 0) * compiled,
+            "the peer's value": not self.failures and self.means[0] >= self.means[1] - row.slack,
+        }
+        return [target for target, met in holds.items() if not met]
 
 
 def timed(work: Callable[[], _Result], device: torch.device) -> tuple[float, _Result]:
@@ -122,18 +129,21 @@ def _synchronise(device: torch.device) -> None:
 
 
 def measure(row: Row, device: torch.device, repeats: int) -> Outcome:
-    """Time both sides. Each warms up first, which for ours compiles the kernels."""
-    contest = row.prepare(row.instances, device)
-    contest.ours()
-    runs = [timed(contest.ours, device) for _ in range(repeats)]
-    contest.peer(0)
-    count = min(row.peer_instances, row.instances)
-    peer_seconds, scores = timed(lambda: [contest.peer(index) for index in range(count)], device)
-    return Outcome(
-        row=row,
-        peer_name=contest.peer_name,
-        seconds=statistics.median(seconds for seconds, _ in runs) / row.instances,
-        peer_seconds=peer_seconds / count,
-        value=runs[-1][1].double().cpu().numpy(),
-        peer_value=np.array([score() for score in scores]),
-    )
+    """Time all sides. They take turns, so that each meets the same machine."""
+    contest = row.prepare(row.instances, row.peer_instances, device)
+    modes = (False, True) if row.compiled_speedup else (False,)
+    ours = {mode: partial(contest.ours, mode) for mode in modes}
+    values = [work().double().cpu().numpy() for work in ours.values()]  # warms up, and compiles
+    times: dict[bool | str, list[float]] = defaultdict(list)
+    scorings = {}
+    for _ in range(repeats):
+        for mode, work in ours.items():
+            times[mode].append(timed(work, device)[0] / row.instances)
+        for name, peer in contest.peers.items():
+            if sum(times[name]) * row.peer_instances < _PEER_SECONDS:
+                seconds, scorings[name] = timed(peer, device)
+                times[name].append(seconds / row.peer_instances)
+    typical = {side: statistics.median(runs) for side, runs in times.items()}
+    fastest = min(contest.peers, key=typical.__getitem__)
+    seconds = typical[False], typical.get(True), typical[fastest]
+    return Outcome(row, fastest, *seconds, np.min(values, 0), scorings[fastest]())

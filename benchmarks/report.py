@@ -3,7 +3,7 @@
 import os
 import platform
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -18,16 +18,15 @@ Line = tuple[str, ...]
 _COLUMNS = (
     "work",
     "instances",
-    "ours",
-    "peer",
-    "peer's time",
+    "fastest peer",
+    "its time",
+    "by default",
     "ratio",
-    "at least",
-    "aim",
+    "compiled",
+    "ratio",
     "both solved",
     "our value",
-    "peer's value",
-    "value target",
+    "its value",
 )
 
 
@@ -48,7 +47,7 @@ def header(device: torch.device) -> str:
     """The machine and the versions."""
     accelerator = torch.cuda.get_device_name(device) if device.type == "cuda" else str(device)
     versions = ", ".join(
-        f"{name} {version(name)}" for name in ("torch", "cvxpy", "clarabel", "casadi")
+        f"{name} {version(name)}" for name in ("torch", "clarabel", "moreau", "casadi")
     )
     return (
         f"- Machine: {_processor()}, {os.cpu_count()} logical cores, {platform.system()}. "
@@ -62,10 +61,9 @@ def header(device: torch.device) -> str:
 def method(repeats: int) -> str:
     """How `table`'s numbers are taken."""
     return (
-        f"- Times are per instance, after a warm-up. Ours is the median of {repeats} runs of the "
-        "whole batch, without compiling time. The peer's is its mean over the first instances of "
-        "that batch, without building its model. Ours is compiled, "
-        "except in the rows of `max_min`.\n"
+        f"- Times are per instance: the median of {repeats} runs of the whole batch after a "
+        "warm-up, without compiling time. A peer solves the first instances of that batch, without "
+        "building its model, and only once if it is slow.\n"
         "- Values are means of the objective in bit/s/Hz, over the instances that both solved.\n"
     )
 
@@ -82,19 +80,20 @@ def verdict(target: str, holds: bool) -> str:
 
 
 def _cells(name: str, outcome: Outcome) -> Line:
-    row = outcome.row
+    def against(seconds: float | None) -> Line:
+        return (
+            (duration(seconds), f"{outcome.peer_seconds / seconds:,.1f}×") if seconds else ("", "")
+        )
+
     return (
         f"`{name}`",
-        f"{row.instances:,}" + (f" ({outcome.failures:,} failed)" if outcome.failures else ""),
-        duration(outcome.seconds),
+        f"{outcome.row.instances:,}" + f" ({outcome.failures:,} failed)" * bool(outcome.failures),
         outcome.peer_name,
         duration(outcome.peer_seconds),
-        f"{outcome.speedup:,.1f}×",
-        verdict(f"{row.speedup:,g}×", outcome.fast_enough),
-        verdict(f"{row.aim:,g}×", outcome.speedup >= row.aim) if row.aim else "none",
+        *against(outcome.seconds),
+        *against(outcome.compiled_seconds),
         f"{len(outcome.shared):,} of the first {len(outcome.peer_value):,}",
         *(f"{mean:.7f}" for mean in outcome.means),
-        verdict("no lower" + (f", less {row.slack:g}" if row.slack else ""), outcome.good_enough),
     )
 
 
@@ -103,10 +102,14 @@ def table(outcomes: Mapping[str, Outcome]) -> str:
     return aligned(_COLUMNS, (_cells(name, outcome) for name, outcome in outcomes.items()))
 
 
+def judged(text: str, misses: Sequence[str]) -> Section:
+    """A table, and under it each target that it misses."""
+    return Section("\n\n".join((text, *(f"MISSED: {miss}" for miss in misses))), not misses)
+
+
 def contests(method: str, outcomes: Mapping[str, Outcome]) -> Section:
-    """The outcomes' table. Aims are not required."""
-    met = all(outcome.fast_enough and outcome.good_enough for outcome in outcomes.values())
-    return Section(f"{method}\n{table(outcomes)}", met)
+    misses = [f"{name}, {miss}" for name, outcome in outcomes.items() for miss in outcome.misses]
+    return judged(f"{method}\n{table(outcomes)}", misses)
 
 
 def aligned(columns: Line, body: Iterable[Line]) -> str:

@@ -1,18 +1,17 @@
 """What is compared. Instances have 10 users and 64 antennas, in float64, from seed 0."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 import fdfans_torch as fd
 from benchmarks import report
-from benchmarks.measure import Contest, Row, Settings, measure
-from benchmarks.peers.clarabel_direct import ClarabelPeer
-from benchmarks.peers.conic import CvxpyPeer
+from benchmarks.measure import Contest, Row, Scoring, Settings, measure
+from benchmarks.peers.direct import ClarabelPeer, MoreauPeer
 from benchmarks.peers.nonlinear import IpoptPeer
 from fdfans_torch.model.link import link_at
 from fdfans_torch.model.schemes import find_scheme
@@ -26,42 +25,33 @@ def _snrs(instances: int) -> Tensor:
     return link_at(problem, find_scheme("fd_fixed").home(problem)).snr
 
 
-def common_rate(instances: int, device: torch.device) -> Contest:
-    """Max-min time and power without self-interference. Ours is not compiled."""
+def time_and_power(objective: str, instances: int, first: int, device: torch.device) -> Contest:
+    """Time and power alone, without self-interference."""
     snr = _snrs(instances)
-    on_device, on_host, peer = snr.to(device), snr.numpy(), ClarabelPeer(snr.shape[1], _PAPR)
+    on_device, on_host, users = snr.to(device), snr[:first].numpy(), snr.shape[1]
+    common = objective == "max_min"
 
-    def ours() -> Tensor:
-        return fd.solve_time_power(on_device, papr=_PAPR, objective="max_min").value
+    def ours(compiled: bool) -> Tensor:
+        keys = {"compile": True} if compiled else {}
+        return fd.solve_time_power(on_device, papr=_PAPR, objective=objective, **keys).value
 
-    def theirs(index: int) -> Callable[[], float]:
-        return partial(peer.value, on_host[index], peer.solve(on_host[index]))
+    def theirs(peer: ClarabelPeer | MoreauPeer) -> Scoring:
+        return partial(peer.program.values, on_host, peer.solve(on_host))
 
-    return Contest(ours, peer.name, theirs)
-
-
-def time_and_power(instances: int, device: torch.device) -> Contest:
-    """The WSR's time and power without self-interference."""
-    snr = _snrs(instances)
-    on_device, on_host, peer = snr.to(device), snr.numpy(), CvxpyPeer(snr.shape[1])
-
-    def ours() -> Tensor:
-        return fd.solve_time_power(on_device, inr=0.0, papr=_PAPR, compile=True).wsr
-
-    def theirs(index: int) -> Callable[[], float]:
-        wsr = peer.solve(on_host[index], 1.0, _PAPR)
-        return lambda: wsr
-
-    return Contest(ours, peer.name, theirs)
+    peers = (
+        ClarabelPeer(users, _PAPR, common=common),
+        MoreauPeer(users, _PAPR, common=common, instances=first),
+    )
+    return Contest(ours, {peer.name: partial(theirs, peer) for peer in peers})
 
 
 def whole_problem(
     scenario: str,
     instances: int,
+    first: int,
     device: torch.device,
     *,
     singly: bool = False,
-    compile: bool = True,
     **keys: Any,
 ) -> Contest:
     """Time, power and positions in a scenario. We choose the roles too; the peer keeps them.
@@ -69,22 +59,23 @@ def whole_problem(
     Ours is one call, or with `singly` a call for each instance. `keys` change the scenario.
     """
     problem = fd.Scenario.preset(scenario, **keys).sample(instances)
-    on_device, solver, peer = problem.to(device), fd.Solver(compile=compile), IpoptPeer(problem)
+    on_device, peer = problem.to(device), IpoptPeer(problem)
     parts = [on_device[at : at + 1] for at in range(instances)] if singly else [on_device]
+    singles = [problem[at : at + 1] for at in range(first)]
 
-    def solved(part: fd.Problem) -> Tensor:
-        solution = fd.solve(part, solver)
+    def solved(part: fd.Problem, compiled: bool) -> Tensor:
+        solution = fd.solve(part, fd.Solver(compile=True) if compiled else fd.Solver())
         failed = torch.as_tensor(solution.status == "failed", device=device)
         return solution.value.masked_fill(failed, math.nan)
 
-    def ours() -> Tensor:
-        return torch.cat([solved(part) for part in parts])
+    def ours(compiled: bool) -> Tensor:
+        return torch.cat([solved(part, compiled) for part in parts])
 
-    def theirs(index: int) -> Callable[[], float]:
-        instance = problem[index : index + 1]
-        return partial(feasible_value, instance, peer.solve(instance))
+    def theirs() -> Scoring:
+        found = [peer.solve(instance) for instance in singles]
+        return lambda: np.array(list(map(feasible_value, singles, found)))
 
-    return Contest(ours, peer.name, theirs)
+    return Contest(ours, {peer.name: theirs})
 
 
 def feasible_value(instance: fd.Problem, allocation: fd.Allocation) -> float:
@@ -94,17 +85,15 @@ def feasible_value(instance: fd.Problem, allocation: fd.Allocation) -> float:
     return float(fd.evaluate(instance, allocation).value)
 
 
-_FAIR = partial(whole_problem, "multipath", compile=False)
+_FAIR = partial(whole_problem, "multipath", objective="max_min")
 ROWS = {
-    "time_power": Row(time_and_power, 10_000, 1_000, speedup=100, aim=300, slack=1e-6),
-    "paper": Row(partial(whole_problem, "paper"), 1_000, 32, speedup=1_000, aim=10_000),
-    "coupled": Row(partial(whole_problem, "coupled"), 256, 16, speedup=500, aim=5_000),
-    "multipath": Row(partial(whole_problem, "multipath"), 256, 16, speedup=300, aim=2_000),
-    "time_power_max_min": Row(common_rate, 10_000, 1_000, speedup=8, slack=1e-6),
-    "multipath_max_min": Row(partial(_FAIR, objective="max_min"), 256, 16, speedup=200),
-    "steered_max_min": Row(
-        partial(_FAIR, objective="max_min", beam="steered"), 256, 4, speedup=100
-    ),
+    "time_power": Row(partial(time_and_power, "wsr"), 10_000, 1_000, 20, 50, slack=1e-6),
+    "paper": Row(partial(whole_problem, "paper"), 1_000, 32, 1_000, 1_000),
+    "coupled": Row(partial(whole_problem, "coupled"), 256, 16, 500, 500),
+    "multipath": Row(partial(whole_problem, "multipath"), 256, 16, 300, 300),
+    "time_power_max_min": Row(partial(time_and_power, "max_min"), 10_000, 1_000, 8, 8, slack=1e-6),
+    "multipath_max_min": Row(_FAIR, 256, 16, 200),
+    "steered_max_min": Row(partial(_FAIR, beam="steered"), 256, 4, 100),
 }
 
 

@@ -1,6 +1,7 @@
 """The peers solve the problem that we solve, and the benchmark judges them fairly."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from benchmarks import command, kernels, report, scaling
 from benchmarks.machine import MATMUL
 from benchmarks.measure import Contest, Outcome, Row, measure
 from benchmarks.operations import Operations
-from benchmarks.peers.clarabel_direct import ClarabelPeer
 from benchmarks.peers.conic import CvxpyPeer
+from benchmarks.peers.direct import ClarabelPeer, MoreauPeer
 from benchmarks.peers.nonlinear import IpoptPeer, _colliding_pairs
 from benchmarks.peers.repair import feasible_schedule
 from benchmarks.rows import feasible_value
@@ -113,11 +114,19 @@ def test_ipopts_objective_is_our_wsr(small, preset):
     assert -peer._solver.stats()["iterations"]["obj"][-1] == pytest.approx(found, rel=1e-5)
 
 
-def test_the_peers_meet_our_max_min_at_rest(small):
+@pytest.mark.parametrize("objective", ["wsr", "max_min"])
+@pytest.mark.parametrize("kind", [ClarabelPeer, partial(MoreauPeer, instances=2)])
+def test_the_conic_solvers_meet_our_time_and_power(kind, objective):
+    snr = np.array([[3.0, 800.0, 40.0], [0.5, 2e4, 9.0]])
+    peer = kind(3, 2.0, common=objective == "max_min")
+    wanted = fd.solve_time_power(torch.tensor(snr), objective=objective).value.numpy()
+    assert peer.program.values(snr, peer.solve(snr)) == pytest.approx(wanted, rel=1e-6)
+
+
+def test_ipopt_meets_our_max_min_at_rest(small):
     problem = small(instances=1, objective="max_min", box_side_m=0, si_residual_db=None)
     snr = link_at(problem, find_scheme("fd_fans").home(problem)).snr
-    wanted, peer = float(fd.solve_time_power(snr, objective="max_min").value), ClarabelPeer(4, 2.0)
-    assert peer.value(snr[0], peer.solve(snr[0])) == pytest.approx(wanted, rel=1e-6)
+    wanted = float(fd.solve_time_power(snr, objective="max_min").value)
     assert feasible_value(problem, IpoptPeer(problem).solve(problem)) == pytest.approx(wanted, 1e-4)
 
 
@@ -134,30 +143,41 @@ def test_only_boxes_within_reach_get_a_spacing_constraint():
 
 
 def test_each_side_is_scored_on_the_instances_that_both_solve():
-    theirs = [1.0, math.nan, 2.0]
-    contest = Contest(
-        lambda: torch.tensor([2.0, 9.0, 4.0, 7.0]), "peer", lambda at: lambda: theirs[at]
-    )
+    peers = {"peer": lambda: lambda: np.array([1.0, math.nan, 2.0])}
+    contest = Contest(lambda _: torch.tensor([2.0, 9.0, 4.0, 7.0]), peers)
     outcome = measure(Row(lambda *_: contest, 4, 3, speedup=1), torch.device("cpu"), repeats=1)
     assert outcome.means.tolist() == [3.0, 1.5]
     assert "2 of the first 3" in report.table({"work": outcome})
 
 
+def test_the_fastest_peer_counts(monkeypatch):
+    costs = {"slow": 9.0, "quick": 4.0, "middling": 6.0}
+    peers = {name: lambda name=name: (costs[name], lambda: np.ones(1)) for name in costs}
+    monkeypatch.setattr(
+        "benchmarks.measure.timed", lambda work, _: work() if work in peers.values() else (1, None)
+    )
+    row = Row(lambda *_: Contest(lambda _: torch.ones(1), peers), 1, 1, speedup=1)
+    outcome = measure(row, torch.device("cpu"), repeats=1)
+    assert (outcome.peer_name, outcome.peer_seconds) == ("quick", 4.0)
+
+
 @pytest.mark.parametrize(
     ("seconds", "wsr", "peer_wsr", "missed"),
     [
-        (0.01, [0.95, 5.0], 1.0, []),
-        (0.05, [1.0, 5.0], 1.0, ["30×"]),
-        (0.01, [0.8, 5.0], 1.0, ["no lower, less 0.1"]),
-        (0.01, [1.0, math.nan], 1.0, ["no lower, less 0.1"]),
-        (0.01, [1.0, 5.0], math.nan, ["no lower, less 0.1"]),
+        ((0.02, 0.01), [0.95, 5.0], 1.0, []),
+        ((0.05, 0.01), [1.0, 5.0], 1.0, ["30× by default"]),
+        ((0.02, 0.02), [1.0, 5.0], 1.0, ["60× compiled"]),
+        ((0.02, None), [0.8, 5.0], 1.0, ["the peer's value"]),
+        ((0.02, 0.01), [1.0, math.nan], 1.0, ["the peer's value"]),
+        ((0.02, 0.01), [1.0, 5.0], math.nan, ["the peer's value"]),
     ],
 )
-def test_the_table_names_each_missed_target(seconds, wsr, peer_wsr, missed):
-    row = Row(None, 2, 1, speedup=30, slack=0.1)
-    outcome = Outcome(row, "peer", seconds, 1.0, np.array(wsr), np.array([peer_wsr]))
-    cells = [cell.strip() for cell in report.table({"work": outcome}).split("|")]
-    assert [cell.removesuffix(": MISSED") for cell in cells if "MISSED" in cell] == missed
+def test_each_missed_target_is_named_under_the_table(seconds, wsr, peer_wsr, missed):
+    row = Row(None, 2, 1, speedup=30, compiled_speedup=60, slack=0.1)
+    outcome = Outcome(row, "peer", *seconds, 1.0, np.array(wsr), np.array([peer_wsr]))
+    section = report.contests("", {"work": outcome})
+    assert section.text.split("\n\nMISSED: work, ")[1:] == missed
+    assert section.met == (not missed)
 
 
 @pytest.mark.parametrize(
@@ -167,21 +187,6 @@ def test_a_wrong_argument_is_named(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         command.main(arguments)
     assert repr(arguments[-1]) in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("seconds", "cells", "met"),
-    [
-        (0.002, "100×: met|300×: met", True),
-        (0.005, "100×: met|300×: MISSED", True),
-        (0.02, "100×: MISSED|300×: MISSED", False),
-    ],
-)
-def test_an_aim_is_shown_but_not_required(seconds, cells, met):
-    outcome = Outcome(Row(None, 1, 1, speedup=100, aim=300), "peer", seconds, 1.0, *np.ones((2, 1)))
-    section = report.contests("", {"work": outcome})
-    assert cells in "|".join(cell.strip() for cell in section.text.split("|"))
-    assert section.met == met
 
 
 @pytest.mark.parametrize(("power", "holds"), [(2, True), (2.5, False)])
