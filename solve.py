@@ -1,6 +1,13 @@
 """Solve from a checkout: `python solve.py --help` lists the settings."""
 
-from fdfans_torch.cli.solve import main
+import gc
+
+# Importing torch makes many lasting objects, which the collector would go over again and again.
+gc.disable()
+from fdfans_torch.cli.solve import main  # noqa: E402
+
+gc.freeze()
+gc.enable()
 
 if __name__ == "__main__":
     main()

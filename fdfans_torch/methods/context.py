@@ -32,6 +32,7 @@ class Context(Batch):
     opening: bool  # the first round, or the first of the thorough search
     started: Tensor  # [B] whether the caller gave a feasible start
     multipliers: Multipliers  # of the incumbent
+    merit: Tensor  # [B] its merit, as in `Goal.standing`
     sum_rate: Tensor  # [B] its ΣR in bit/s/Hz
     scheme_definition: Scheme
     shares_roles: bool  # the position search may choose the roles too
@@ -66,6 +67,7 @@ def first_context(problem: Problem, scheme: Scheme, seed: int) -> Context:
         opening=True,
         started=nothing.bool(),
         multipliers=Multipliers.linear(problem.weights),
+        merit=nothing,
         sum_rate=nothing,
         scheme_definition=scheme,
         shares_roles=False,

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from fdfans_torch.model.allocation import Solution
@@ -36,8 +35,8 @@ def picture_of(
 
 def write_pictures(
     folder: Path, problem: Problem, solution: Solution, scenario: Scenario, *, instances: int = 0
-) -> dict[str, np.ndarray]:
-    """Save each as `<name>.png`, and return its pixels [height, width, 3] by name.
+) -> dict[str, Path]:
+    """Save each as `<name>.png`, and return the files by name.
 
     The problem is the first part of a run, whose size is `instances` if that is known.
     """

@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
-from matplotlib.image import imsave
 from matplotlib.text import Text
+from PIL import Image
 
 from fdfans_torch.support.files import replacing
 
@@ -26,6 +26,7 @@ GREY = "#666666"
 PALE = "#EEEEEE"
 MILLIMETRES = 1e3
 _LONGEST_NAME = 24
+_COMPRESSION = 3  # of zlib, whose usual 6 takes twice as long
 _MOST_LETTERS = 12  # in a warning
 
 _SETTINGS: dict[str, Any] = {
@@ -98,9 +99,9 @@ def pixels_of(figure: Figure) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def save_png(figure: Figure, path: Path) -> np.ndarray:
-    """Draw the figure once, save it, and return its pixels."""
-    pixels = pixels_of(figure)
+def save_png(figure: Figure, path: Path) -> Path:
+    """Draw the figure once, where `savefig` would twice, and save it."""
     with replacing(path) as file:
-        imsave(file, pixels, format="png", dpi=figure.dpi)
-    return pixels
+        image = Image.fromarray(pixels_of(figure))
+        image.save(file, "png", dpi=(figure.dpi,) * 2, compress_level=_COMPRESSION)
+    return path

@@ -169,6 +169,7 @@ class Alternation:
             opening=count == 0,
             started=self.started[index],
             multipliers=point.multipliers,
+            merit=point.merit,
             sum_rate=point.rates.sum(-1),
             scheme_definition=self.scheme,
             shares_roles=self.shares_roles,

@@ -1,5 +1,6 @@
 import pytest
 import torch
+from matplotlib.image import imread
 
 from fdfans_torch import Scenario
 from fdfans_torch.plots.convergence import convergence_figure
@@ -56,4 +57,4 @@ def test_odd_names_and_an_idle_instance_are_drawn(run, tmp_path):
         "schedule",
         "convergence",
     }
-    assert all(pixels.min() < pixels.max() for pixels in pictures.values())
+    assert all(imread(path).std() > 0 for path in pictures.values())

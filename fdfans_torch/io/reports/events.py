@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from PIL import Image
+from tensorboard.compat.proto.summary_pb2 import Summary  # type: ignore[import-untyped]
 from torch.utils.tensorboard.summary import hparams
 from torch.utils.tensorboard.writer import SummaryWriter
 
@@ -21,9 +22,9 @@ def write_events(
     tally: Tally,
     summary: Mapping[str, Any],
     config: Mapping[str, Any],
-    pictures: Mapping[str, np.ndarray],
+    pictures: Mapping[str, Path],
 ) -> None:
-    """`summary` is the tally's, and `pictures` are [height, width, 3] bytes."""
+    """`summary` is the tally's, and `pictures` are PNG files."""
     objective, history = OBJECTIVES[summary["objective"]], tally.history.mean()
     curves = {"mean_value": history, "mean_gain_over_start": history - history[0]}
     if summary["mean_upper_bound"] is not None:
@@ -47,14 +48,22 @@ def write_events(
             for step, value in enumerate(curve.tolist()):
                 if math.isfinite(value):
                     writer.add_scalar(f"convergence/{name}", value, step)
-        for name, pixels in pictures.items():
-            writer.add_image(name, pixels, 0, dataformats="HWC")
+        files: Any = writer.file_writer
+        for name, path in pictures.items():
+            files.add_summary(_image(name, path), 0)
         for name, value in figures.items():
             writer.add_scalar(name, value, 0)
         # Without the first record, which fixes the columns, TensorBoard takes those of all runs.
-        files: Any = writer.file_writer
         for record in hparams(_sortable(config), figures)[1:]:
             files.add_summary(record, 0)
+
+
+def _image(name: str, path: Path) -> Any:
+    """The file's own bytes, where `add_image` would compress the picture again."""
+    with Image.open(path) as image:
+        size = {"width": image.width, "height": image.height}
+    picture = Summary.Image(encoded_image_string=path.read_bytes(), colorspace=3, **size)
+    return Summary(value=[Summary.Value(tag=name, image=picture)])
 
 
 def _sortable(config: Mapping[str, Any]) -> dict[str, Any]:

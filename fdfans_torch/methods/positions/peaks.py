@@ -29,6 +29,7 @@ _FIELD_ELEMENTS = {"cpu": 2**25, "other": 2**29}
 # C goes as 1/size², which puts the slope of ln C near 8/(M·side). From 4 to 8 does equally well.
 _TILT = 6.0
 _STEP = 1 / 4  # of the grid, in wavelengths
+_GAIN_OF_RESCAN = 1e-3  # about this share of the value
 DIRECTIONS = 2  # in which TX and RX part, where that matters
 
 
@@ -118,7 +119,7 @@ def _climb_from(
         aim, best = where(found.score > best.score, turned, aim), best.or_better(found)
     found = best
     # With coupling the tilt follows too, which takes one more scan.
-    for _ in range(1 + is_coupled(problem)):
+    for _ in range((1 + is_coupled(problem)) * (context.tolerance < _GAIN_OF_RESCAN)):
         aim = aim.after(found)
         found = attempt(aim)
         best = best.or_better(found)

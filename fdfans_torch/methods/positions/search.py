@@ -17,7 +17,7 @@ from fdfans_torch.methods.positions.random import random_layouts, stretched_layo
 from fdfans_torch.methods.positions.surface import UtilitySurface
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import channel_at
-from fdfans_torch.model.link import is_papers, link_of, schedule_of
+from fdfans_torch.model.link import is_papers
 from fdfans_torch.model.problem import Problem, has_beams, has_peaks, is_coupled
 from fdfans_torch.numerics.batch import indices, put, where
 
@@ -66,8 +66,7 @@ def _by_scans(problem: Problem, allocation: Allocation, context: Context, scans:
         candidates.append(search_peaks(problem, allocation.layout, context))
     if candidates:
         best = Appraisal.cat(candidates).best_of_copies(len(problem))
-        ahead = best.merit > link_of(problem, allocation).merit(schedule_of(problem, allocation))
-        allocation = where(ahead, best.allocation, allocation)
+        allocation = where(best.merit > context.merit, best.allocation, allocation)
     return polish(problem, allocation, context, glide=glide)
 
 
