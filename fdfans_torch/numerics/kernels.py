@@ -152,13 +152,15 @@ def in_pieces(function: Callable[..., _Result], elements: int, *arguments: Any) 
     count, size = len(first), piece_size(elements, first.device)
     if count <= size:
         return function(*arguments)
-    results: list[Any] = [
-        function(*_map_tensors(itemgetter(slice(at, at + size)), arguments))
-        for at in range(0, count, size)
-    ]
-    if isinstance(results[0], Tensor):
-        return torch.cat(results)  # type: ignore[return-value]
-    return tuple(torch.cat(column) for column in zip(*results, strict=True))  # type: ignore[return-value]
+    # Each piece goes to its place while it is in the cache, and its memory serves the next.
+    joined: list[Tensor] = []
+    for at in range(0, count, size):
+        result: Any = function(*_map_tensors(itemgetter(slice(at, at + size)), arguments))
+        parts = (result,) if isinstance(result, Tensor) else result
+        joined = joined or [part.new_empty(count, *part.shape[1:]) for part in parts]
+        for whole, part in zip(joined, parts, strict=True):
+            whole[at : at + size] = part
+    return joined[0] if isinstance(result, Tensor) else tuple(joined)  # type: ignore[return-value]
 
 
 def over_pairs(function: Callable[..., Tensor], x: Tensor, z: Tensor, *rest: Any) -> Tensor:
