@@ -10,7 +10,7 @@ from benchmarks.measure import timed
 
 INSTANCES = 32
 _SCENARIOS = ("paper", "coupled", "multipath", "tiled", "factory")
-_SOLVERS = ("paper", "local", "default", "thorough")
+_SOLVERS = ("paper", "local", "fast", "default", "thorough")
 _COLUMNS = ("scenario", "solver", "WSR", "gain over rest", "gap to `upper_bound`", "time")
 _METHOD = (
     "Means over {:,} instances in bit/s/Hz. Rest is the rest layout with the first half as TX and "

@@ -26,7 +26,7 @@ hydra:
       scheme: ${schemes:}
       input: a table of users or of paths (.csv, .tsv, .txt, .xlsx), or arrays (.npz, .mat)
       study: a preset, or the path of a YAML file
-      warm_start: pretrained, or the path of a warm_start.pt
+      warm_start: pretrained, or the path of a warm_start.pt or of an earlier results.npz
       device: auto, cpu, cuda, cuda:N
       dtype: float64, float32
       compile: auto, true, false

@@ -26,11 +26,12 @@ from fdfans_torch.support.progress import progress_bar
 from fdfans_torch.support.words import counted
 from fdfans_torch.warm_start import report
 from fdfans_torch.warm_start.controls import controls
-from fdfans_torch.warm_start.data import Data, Teacher, drawn, from_results, from_teacher
+from fdfans_torch.warm_start.data import Data, from_results, from_teacher
 from fdfans_torch.warm_start.decoder import ShareRule
 from fdfans_torch.warm_start.network import PriceNetwork
 from fdfans_torch.warm_start.report_text import report_text
 from fdfans_torch.warm_start.setting import Setting
+from fdfans_torch.warm_start.teacher import Teacher, drawn
 from fdfans_torch.warm_start.trials import TRAINED
 from fdfans_torch.warm_start.weights import Trained
 

@@ -8,7 +8,7 @@ from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.runs.schema import Settings
 from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.files import naming
-from fdfans_torch.warm_start.data import Ranges
+from fdfans_torch.warm_start.teacher import Ranges
 
 
 @dataclass(frozen=True, kw_only=True)

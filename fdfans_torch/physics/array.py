@@ -142,6 +142,18 @@ class AntennaArray:
         return 2 * math.hypot(*self.sides(spread=spread)) ** 2 / wavelength
 
 
+def boxes_of(array: AntennaArray) -> Tensor:
+    """Each antenna's lowest and highest (x, z), [M, 2, 2] in metres."""
+    device = torch.device("cpu")
+    return array.rest_positions(device)[:, None] + torch.stack(array.room(device), 1)
+
+
+def shares_one_box(array: AntennaArray) -> bool:
+    """Whether several antennas all have the same rectangle."""
+    boxes = boxes_of(array)
+    return array.size > 1 and bool((boxes - boxes[0]).abs().max() < array.pitch / 2)
+
+
 @functools.lru_cache(maxsize=64)
 def _spans(array: AntennaArray, axis: int, step: float) -> tuple[tuple[float, float], ...]:
     count, side = (array.nx, array.nz)[axis], array.box_side * array.aspect[axis]

@@ -5,8 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
-from fdfans_torch.io.results.antennas import boxes_of, shares_one_box
-from fdfans_torch.physics.array import AntennaArray
+from fdfans_torch.physics.array import AntennaArray, boxes_of, shares_one_box
 from fdfans_torch.plots.style import GREEN, GREY, MILLIMETRES, SKY
 
 _FILL = "#E4E4E4"

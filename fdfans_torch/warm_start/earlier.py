@@ -1,21 +1,24 @@
 """An earlier run's layouts as the start for the same instances, after a small change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.io.results.results_file import load
+from fdfans_torch.methods.own import method_name
+from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
 from fdfans_torch.model.gains import gains_at, gains_of, role_sums
 from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import FilePath
-from fdfans_torch.warm_start.setting import Geometry
+from fdfans_torch.warm_start.setting import Geometry, Setting
 
-_STALE = 0.12  # a polish wins back a loss of up to about this share of the users' gains
+_STALE = 0.06  # a polish wins back about this fall of `_gain_over_rest`
 
 
 @dataclass(frozen=True)
@@ -25,15 +28,19 @@ class Earlier:
     name: str
     problem: Problem
     layout: Layout
+    method: str  # that chose the positions
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
         problem, solution = load(path)
         if len(problem.instance_id.unique()) < len(problem):
             raise InputError(f"{path} holds an instance id twice, so it is no warm start.")
+        method = solution.provenance.get("solver", {}).get("positions")
+        if not find_scheme(solution.scheme).moves or method == "none":
+            raise InputError(f"{path} is no warm start: its run did not move the antennas.")
         order = problem.instance_id.argsort()
         seen = estimated(problem)[order]
-        return cls(str(path), seen, solution.allocation.layout[order])
+        return cls(str(path), seen, solution.allocation.layout[order], str(method))
 
     def require_fit(self, problem: Problem, instances: int) -> None:
         """Refuse a run of so many instances, which begins with the problem's."""
@@ -52,6 +59,14 @@ class Earlier:
             )
         self._rows(problem)
 
+    def unmet(self, problem: Problem, solver: Solver) -> list[str]:
+        """As in `Setting`. Other users and powers are what such a start is for."""
+        asked, method = Setting.of(problem), method_name(solver.positions)
+        own = replace(Setting.of(self.problem), users=asked.users, p_avg_dbm=asked.p_avg_dbm)
+        # Positions that no global search chose would still take the place of one.
+        weaker = solver.positions == "search" and self.method != method
+        return own.unmet(asked) + [f"solver.positions={self.method}, not {method}"] * weaker
+
     def _rows(self, problem: Problem) -> Tensor:
         known, asked = self.problem.instance_id, problem.instance_id.cpu()
         rows = torch.searchsorted(known, asked).clamp(max=len(known) - 1)
@@ -69,12 +84,12 @@ class Earlier:
         before, layout = self.problem[rows].to(problem.device), self.layout[rows].to(problem.device)
         if not (has_beams(problem) and has_beams(before)):
             layout = Layout(layout.positions, layout.tx, layout.rx)
-        stale = _lift(seen, layout) < _lift(before, layout) - _STALE
+        stale = _gain_over_rest(seen, layout) < _gain_over_rest(before, layout) - _STALE
         positions = layout.positions.masked_fill(stale[:, None, None], torch.nan)
         return [layout.replace(positions=positions).to(problem.dtype)]
 
 
-def _lift(problem: Problem, layout: Layout) -> Tensor:
+def _gain_over_rest(problem: Problem, layout: Layout) -> Tensor:
     """[B]: the users' mean of ln(downlink·uplink gain), less that of the same roles at rest."""
     problem = problem if layout.beams is not None else problem.replace(beam="ideal")
     downlink, uplink, _ = gains_of(problem, layout)

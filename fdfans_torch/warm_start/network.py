@@ -29,9 +29,9 @@ class PriceNetwork(nn.Module):
         """The logarithm of each user's share, [B, K]."""
         fringes = (self.pairs(features.pairs) * features.pair_weights[..., None]).sum(2)
         state = self.users(torch.cat((features.users[..., : self.inputs], 3 * fringes), -1))
-        say = features.prior.where(features.present, 0.0)[..., None]
+        pooling_weights = features.prior.where(features.present, 0.0)[..., None]
         for mixer in self.mixers:
-            others = (state * say).sum(1, keepdim=True).expand_as(state)
+            others = (state * pooling_weights).sum(1, keepdim=True).expand_as(state)
             state = state + mixer(torch.cat((state, others), -1))
         logits = features.prior.clamp(min=_FLOOR).log() + self.share(state)[..., 0]
         return logits.where(features.present, _ABSENT).log_softmax(-1)

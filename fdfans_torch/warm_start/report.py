@@ -18,8 +18,8 @@ from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.solving.refusals import require_solvable
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.warm_start.controls import UNTRAINED
-from fdfans_torch.warm_start.data import drawn
 from fdfans_torch.warm_start.decoder import ShareRule
+from fdfans_torch.warm_start.teacher import drawn
 from fdfans_torch.warm_start.trials import COLD, TRAINED, Trial, Way, compare
 
 # The side comparisons look for large effects, and the local solvers are slow.
@@ -36,6 +36,7 @@ SHORTENED = "cold, cut short"
 # Ever shorter cold solvers. The best that takes about the warm solve's time, or less, is a control.
 _CUTS: tuple[dict[str, Any], ...] = (
     {"rounds": 1},
+    {"rounds": 1, "tolerance": 3e-3, "roles": "none"},
     {"rounds": 1, "tolerance": 1e-2, "roles": "none"},
     {"rounds": 1, "tolerance": 1e-2, "roles": "none", "positions": "gradient"},
 )

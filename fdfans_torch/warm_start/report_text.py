@@ -27,7 +27,7 @@ def report_text(report: Mapping[str, Any]) -> str:
     """The report for the console."""
     test, others = report["test"], report["others"]
     objective = OBJECTIVES[report["objective"]]
-    word = "WSR" if objective.is_weighted_sum else "value"
+    word = "value" if test[COLD]["start_wsr"] is None else "WSR"
     unit = objective.unit + f" of {objective.label.lower()}," * (not objective.is_weighted_sum)
     main = _table(
         (

@@ -4,9 +4,8 @@ import dataclasses
 import math
 from typing import NamedTuple, Self
 
-from fdfans_torch.io.results.antennas import shares_one_box
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.physics.array import AntennaArray
+from fdfans_torch.physics.array import AntennaArray, shares_one_box
 from fdfans_torch.physics.units import watts_to_dbm
 
 _ROUNDING_DB = 0.01

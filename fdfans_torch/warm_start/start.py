@@ -7,6 +7,7 @@ from typing import Self
 
 import torch
 
+from fdfans_torch.methods.registry import ROLES
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
@@ -21,11 +22,12 @@ from fdfans_torch.warm_start.earlier import Earlier
 from fdfans_torch.warm_start.setting import Geometry, Setting
 from fdfans_torch.warm_start.weights import Trained
 
-PRETRAINED = Path(__file__).parent / "pretrained"
+_SHIPPED = "pretrained"
+PRETRAINED = Path(__file__).parent / _SHIPPED
 
 
 def _source(path: FilePath) -> list[Trained] | Earlier:
-    if path == "pretrained":
+    if path == _SHIPPED:
         return [Trained.load(each) for each in sorted(PRETRAINED.glob("*.pt"))]
     if Path(path).suffix.lower() == ".npz":
         return Earlier.load(Path(path).expanduser())
@@ -54,9 +56,20 @@ def _candidates(
 ) -> Callable[[Problem], list[Layout]]:
     if isinstance(source, Earlier):
         source.require_fit(problem, instances)
+        _warn_of(name, "solved with", source.unmet(problem, solver))
         return source.candidates
-    rule = _suited(name, source, problem).shares
-    return lambda batch: starts_by(rule, batch, scheme, solver)
+    network, lacks = _suited(name, source, problem)
+    _warn_of(name, "trained for", lacks, " train.py makes one for this setting.")
+    return lambda batch: starts_by(network.shares, batch, scheme, solver)
+
+
+def _warn_of(name: str, made: str, lacks: Sequence[str], advice: str = "") -> None:
+    if lacks:
+        warnings.warn(
+            f"The warm start {name} was {made} {'; '.join(lacks)}. It may do worse here than no "
+            f"warm start.{advice}",
+            stacklevel=4,
+        )
 
 
 def starts_by(rule: ShareRule, problem: Problem, scheme: str, solver: Solver) -> list[Layout]:
@@ -64,7 +77,7 @@ def starts_by(rule: ShareRule, problem: Problem, scheme: str, solver: Solver) ->
     definition, exact = find_scheme(scheme), estimated(problem.detach().to(torch.float64))
     if (wavefront := definition.wavefront or solver.wavefront) != "exact":
         exact = exact.replace(wavefront=wavefront)
-    free = definition.chooses_roles and solver.roles in ("search", "paper")
+    free = definition.chooses_roles and solver.roles in ROLES
     compiled = solver.compile is True and compiler_works(problem.device.type)
     with own_modes(problem.device, compiled=compiled):
         return [
@@ -93,8 +106,8 @@ class WarmStart:
     ) -> list[Layout]:
         """One `Layout` of B instances, or from a network two where τ depends on the layout.
 
-        The array must be that of the file, and a network warns of other settings that are new to
-        it. Give the `scheme` and `solver` that will follow, so that roles and wavefront suit them.
+        The array must be that of the file, and other settings that are new to it get a warning.
+        Give the `scheme` and `solver` that follow, so that a network's roles and wavefront suit.
         """
         solver = Solver() if solver is None else solver
         require_type("A warm start", problem, Problem)
@@ -103,24 +116,19 @@ class WarmStart:
         return made(problem)
 
 
-def _suited(name: str, trained: Sequence[Trained], problem: Problem) -> Trained:
-    """The network that was trained for most of the problem. A user's own must be for its array."""
+def _suited(name: str, trained: Sequence[Trained], problem: Problem) -> tuple[Trained, list[str]]:
+    """The nearest network and what it was not trained for. A user's own must be for the array."""
     geometry, asked = Geometry.of(problem.array, problem.wavelength), Setting.of(problem)
 
     def unmet(network: Trained) -> list[str]:
         own = Geometry.of(network.scenario.array, network.scenario.wavelength)
-        if len(trained) == 1 and not own.matches(geometry):
+        if name != _SHIPPED and not own.matches(geometry):
             raise InputError(
                 f"The warm start {name} is for {own}, not for {geometry}. "
                 "Train one for this array with train.py."
             )
-        return [str(own)] * (not own.matches(geometry)) + network.setting.unmet(asked)
+        arrays = [f"{own}, not {geometry}"] * (not own.matches(geometry))
+        return arrays + network.setting.unmet(asked)
 
     nearest = min(trained, key=lambda network: len(unmet(network)))
-    if lacks := unmet(nearest):
-        warnings.warn(
-            f"The warm start {name} was trained for {'; '.join(lacks)}. It may do worse here than "
-            "no warm start. train.py makes one for this setting.",
-            stacklevel=4,
-        )
-    return nearest
+    return nearest, unmet(nearest)

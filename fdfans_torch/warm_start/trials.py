@@ -41,13 +41,23 @@ class Trial:
     seconds: float  # an instance, with the start's own time, in the largest batches
 
 
-def _run(part: Problem, way: Way, scheme: str) -> tuple[Tensor, Tensor, Tensor, Tensor, float]:
+class _Run(NamedTuple):
+    """One batch, with the fields of `Trial`."""
+
+    start_value: Tensor
+    value: Tensor
+    merit: Tensor
+    wsr: Tensor
+    seconds: float  # of the whole batch
+
+
+def _run(part: Problem, way: Way, scheme: str) -> _Run:
     started = time.perf_counter()
     start = None if way.rule is None else starts_by(way.rule, part, scheme, way.solver)
     solution = solve(part, way.solver, scheme=scheme, start=start).to("cpu")
     seconds, part = time.perf_counter() - started, part.to("cpu")
     first, last = shown(part, solution.history[:, 0]), shown(part, solution.value)
-    return first, last, solution.value, solution.wsr, seconds
+    return _Run(first, last, solution.value, solution.wsr, seconds)
 
 
 def compare(
@@ -74,8 +84,9 @@ def compare(
     trials = {}
     for name, parts in runs.items():
         # The first, small batches warm up, and mostly time Python.
-        timed = [part for part in parts if 2 * len(part[0]) > max(len(each[0]) for each in parts)]
-        each = sum(part[-1] for part in timed) / sum(len(part[0]) for part in timed)
+        largest = max(len(run.value) for run in parts)
+        timed = [run for run in parts if 2 * len(run.value) > largest]
+        each = sum(run.seconds for run in timed) / sum(len(run.value) for run in timed)
         start, value, merit, wsr = map(torch.cat, list(zip(*parts, strict=True))[:-1])
         scans = scans_for(problem, find_scheme(scheme)) * bool(is_scattered(problem).any())
         trials[name] = Trial(scans if ways[name].rule else None, start, value, merit, wsr, each)

@@ -154,3 +154,11 @@ def test_two_antennas_do_as_well_as_an_exhaustive_grid(preset):
     best = torch.stack([best_on_a_grid(problem[index], 33) for index in range(3)])
     assert (solution.wsr >= best * (1 - 0.001)).all()
     assert (upper_bound(problem, SCHEMES["fd_fans"], thorough=True) >= best).all()
+
+
+@pytest.mark.parametrize("preset", ["multipath", "factory"])
+def test_the_fast_solver_is_within_half_a_per_cent(preset):
+    problem = fd.Scenario.preset(preset).sample(16, seed=3)
+    fast = fd.solve(problem, fd.Solver.preset("fast"))
+    assert fd.check(problem, fast.allocation).feasible.all()
+    assert fast.wsr.mean() > 0.995 * fd.solve(problem).wsr.mean()

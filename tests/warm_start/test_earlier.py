@@ -48,4 +48,17 @@ def test_beams_carry_over_and_are_left_out_where_there_are_none(tmp_path):
     start = fd.WarmStart.load(tmp_path / "earlier.npz")
     assert torch.equal(start(problem)[0].beams, earlier.allocation.beams)
     plain = problem.replace(beam="ideal")
-    assert not fd.solve(plain, IDLE, start=start(plain)).proposals.dropped_starts.any()
+    with pytest.warns(UserWarning, match="was solved with beam=steered, not ideal"):
+        starts = start(plain)
+    assert not fd.solve(plain, IDLE, start=starts).proposals.dropped_starts.any()
+
+
+def test_positions_that_were_never_searched_do_not_silently_replace_the_search(tmp_path):
+    problem, path = SCENARIO.sample(1), tmp_path / "earlier.npz"
+    for how in ({"scheme": "fd_fixed"}, {"solver": IDLE}):
+        fd.save(path, problem, fd.solve(problem, **how))
+        with pytest.raises(fd.InputError, match="did not move the antennas"):
+            fd.WarmStart.load(path)
+    fd.save(path, problem, fd.solve(problem, fd.Solver.preset("local", rounds=1)))
+    with pytest.warns(UserWarning, match="solver.positions=gradient, not search"):
+        fd.WarmStart.load(path)(problem)

@@ -11,7 +11,7 @@ import torch
 import fdfans_torch as fd
 from fdfans_torch.cli.monitor import Monitor
 from fdfans_torch.warm_start import report, training
-from fdfans_torch.warm_start.data import Teacher
+from fdfans_torch.warm_start.teacher import Teacher
 
 ARRAY = ["scenario.nx=2", "scenario.nz=2", "scenario.groups=2", "scenario.box_side_m=0.006"]
 ARRAY += ["scenario.si_residual_db=null", "solver.positions=random", "solver.roles=none"]
@@ -108,7 +108,7 @@ def data_name(solver, **keys):
 
 
 def test_data_keeps_its_name_while_newer_keys_have_their_defaults(monkeypatch):
-    monkeypatch.setattr("fdfans_torch.warm_start.data.__version__", "0.1.0")
+    monkeypatch.setattr("fdfans_torch.warm_start.teacher.__version__", "0.1.0")
     assert data_name(fd.Solver()) == "29b73652610d7daa"  # as that release named it
     monkeypatch.setitem(fd.scenarios.keys.BEAMS, "other", fd.scenarios.keys.BEAMS["ideal"])
     assert data_name(fd.Solver(), beam="other") != "29b73652610d7daa"

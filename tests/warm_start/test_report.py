@@ -59,7 +59,7 @@ def test_testing_stops_within_its_time(monkeypatch, allowed, instances):
 
     def run(part, way, scheme):
         clock[0] += 3 + len(part)
-        return *[part.p_avg] * 4, 3.0 + len(part)
+        return trials._Run(*[part.p_avg] * 4, 3.0 + len(part))
 
     monkeypatch.setattr(trials, "_run", run)
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])

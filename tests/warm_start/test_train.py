@@ -41,7 +41,7 @@ def test_a_run_that_is_stopped_and_resumed_equals_an_unbroken_one(train, monkeyp
     assert events.Tags()["images"] == ["layouts"]
     assert len(list(Path("whole/tensorboard").glob("validation_wsr_*"))) == 7
 
-    monkeypatch.setattr(data, "solve", None)  # the data is on disk now
+    monkeypatch.setattr("fdfans_torch.warm_start.teacher.solve", None)  # the data is on disk now
     watch, seen = Monitor.__call__, []
 
     def terminated_once(self, writer, epoch):

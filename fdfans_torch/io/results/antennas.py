@@ -7,25 +7,12 @@ from itertools import product
 from typing import Any
 
 import torch
-from torch import Tensor
 
-from fdfans_torch.physics.array import AntennaArray
+from fdfans_torch.physics.array import AntennaArray, boxes_of
 from fdfans_torch.physics.placements import PLACEMENTS
 from fdfans_torch.support.errors import InputError, require_number
 
 _LENGTHS = ("box_side", "min_spacing", "pitch", "port_step")
-
-
-def boxes_of(array: AntennaArray) -> Tensor:
-    """Each antenna's lowest and highest (x, z), [M, 2, 2] in metres."""
-    device = torch.device("cpu")
-    return array.rest_positions(device)[:, None] + torch.stack(array.room(device), 1)
-
-
-def shares_one_box(array: AntennaArray) -> bool:
-    """Whether several antennas all have the same rectangle."""
-    boxes = boxes_of(array)
-    return array.size > 1 and bool((boxes - boxes[0]).abs().max() < array.pitch / 2)
 
 
 def placement_name(array: AntennaArray) -> str:

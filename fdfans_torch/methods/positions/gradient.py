@@ -107,8 +107,8 @@ def _ascend(surface: Surface, region: Region, start: Climb, tolerance: float) ->
         accepted = (height > state.height) & region.spaced(x, z) & ~state.done
         # Antennas sit on peaks of different curvature, so each has its own secant step.
         moved_x, moved_z = x - state.x, z - state.z
-        bend = moved_x * (state.slope_x - slope_x) + moved_z * (state.slope_z - slope_z)
-        secant = (moved_x.square() + moved_z.square()) / bend.clamp(min=_TINY)
+        slope_drop = moved_x * (state.slope_x - slope_x) + moved_z * (state.slope_z - slope_z)
+        secant = (moved_x.square() + moved_z.square()) / slope_drop.clamp(min=_TINY)
         secant = secant.clamp(0.5 * state.step, 2 * state.step)
         done = accepted & (height - state.height < tolerance * height)
         trial = Climb(done, height, x, z, slope_x, slope_z, secant)

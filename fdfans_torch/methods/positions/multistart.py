@@ -88,9 +88,9 @@ def _chances(
     chance = torch.cat((chance, context.uniform(count, sum(field.grid.shape), draw=3)), 2)
     if has_beams(problem):
         return chance
-    promise = (utility.weights > 0) * (problem.weights + (problem.weights == 0).all(-1, True))
-    promise = promise * problem.conversion_efficiency * field.highest.square()
-    favourites = promise.argsort(dim=1, descending=True, stable=True)[:, : (count + 1) // 2]
+    peak_worth = (utility.weights > 0) * (problem.weights + (problem.weights == 0).all(-1, True))
+    peak_worth = peak_worth * problem.conversion_efficiency * field.highest.square()
+    favourites = peak_worth.argsort(dim=1, descending=True, stable=True)[:, : (count + 1) // 2]
     chosen = torch.nn.functional.one_hot(favourites, problem.users)
     chance[:, : favourites.shape[1], : problem.users] = 2 * chosen - 1
     chance[:, : favourites.shape[1], problem.users :] = 0

@@ -92,10 +92,10 @@ def hessian_bound(problem: Problem, layout: Layout) -> Tensor:
     peak, own = amplitude.sum(-1).square(), amplitude.square().sum(-1)
     mixed, fading = (peak - own).clamp(min=0), exponent / closest
     slope = peak * fading + mixed * 2 * TURN
-    bend = peak * fading * (exponent + 1) / closest
-    bend = bend + mixed * TURN * (4 * TURN + 4 * fading + 1 / closest)
+    curvature = peak * fading * (exponent + 1) / closest
+    curvature = curvature + mixed * TURN * (4 * TURN + 4 * fading + 1 / closest)
     tx, rx = (role.sum(-1, keepdim=True).to(peak.dtype) for role in (layout.tx, layout.rx))
-    return (tx + rx) * peak * bend + 2 * (tx * rx).sqrt() * slope.square()
+    return (tx + rx) * peak * curvature + 2 * (tx * rx).sqrt() * slope.square()
 
 
 def crowding(x: Tensor, z: Tensor, spacing: float) -> tuple[Tensor, Tensor, Tensor]:

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from fdfans_torch.io.results.antennas import shares_one_box
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.gains import coupling_at
 from fdfans_torch.model.link import power_budget, unit_link
 from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.physics.array import shares_one_box
 from fdfans_torch.physics.units import to_db
 
 
