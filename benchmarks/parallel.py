@@ -28,7 +28,6 @@ _COLUMNS = (
     "two threads",
     "ratio",
     "control",
-    "either",
 )
 _METHOD = (
     f"Instances a second, uncompiled and on the CPU, as the median of {_REPEATS} runs after a "
@@ -81,7 +80,7 @@ def _throughput(pool: Executor, scenario: str, size: int, count: int, threads: i
 
 
 def section(settings: Settings) -> report.Section:
-    context, lines, met = multiprocessing.get_context("spawn"), [], True
+    context, lines, misses = multiprocessing.get_context("spawn"), [], []
     with ProcessPoolExecutor(2, context, _join, (context.Barrier(2),)) as pool:
         for scenario, full_size in _CHUNK_SIZES.items():
             size = settings.count(full_size)
@@ -93,8 +92,6 @@ def section(settings: Settings) -> report.Section:
             control, one, *two = map(statistics.median, zip(*runs, strict=True))
             cells = [cell for rate in two for cell in (f"{rate:,.0f}", f"{rate / one:.2f}×")]
             cells.append(f"{control:.2f}×")
-            holds = max(two) >= _TARGET * one
-            verdict = report.verdict(f"{_TARGET}×", holds)
-            lines.append((f"`{scenario}`", f"{_CHUNKS * size:,}", f"{one:,.0f}", *cells, verdict))
-            met &= holds
-    return report.Section(f"{_METHOD}\n{report.aligned(_COLUMNS, lines)}", met)
+            lines.append((f"`{scenario}`", f"{_CHUNKS * size:,}", f"{one:,.0f}", *cells))
+            misses += [f"{scenario}, {_TARGET}×"] * (max(two) < _TARGET * one)
+    return report.judged(f"{_METHOD}\n{report.aligned(_COLUMNS, lines)}", misses)

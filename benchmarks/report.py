@@ -75,10 +75,6 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e6:.3g} µs"
 
 
-def verdict(target: str, holds: bool) -> str:
-    return f"{target}: {'met' if holds else 'MISSED'}"
-
-
 def _cells(name: str, outcome: Outcome) -> Line:
     def against(seconds: float | None) -> Line:
         return (

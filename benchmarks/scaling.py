@@ -85,7 +85,7 @@ def _line(curve: Curve) -> report.Line:
         f"{curve.instances:,}" if curve.instances else "",
         "; ".join(f"{size:,}: {report.duration(time)}" for size, time in curve.seconds.items()),
         f"{curve.exponent:.2f}",
-        report.verdict(str(curve.sweep.needed), curve.holds),
+        str(curve.sweep.needed),
     )
 
 
@@ -117,4 +117,5 @@ def section(settings: Settings) -> report.Section:
     curves = [_curve(name, sweep, settings) for name in _INSTANCES for sweep in _INSTANCES[name]]
     plot(curves, settings.plot)
     text = f"{_METHOD}\n{report.aligned(_COLUMNS, map(_line, curves))}\n\nPlot: `{settings.plot}`"
-    return report.Section(text, all(curve.holds for curve in curves))
+    steep = [f"{each.scenario}, {each.sweep.label}" for each in curves if not each.holds]
+    return report.judged(text, steep)

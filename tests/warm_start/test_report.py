@@ -20,7 +20,7 @@ def judged(monkeypatch, trained, untrained=(0.99, 1), cut=(0.98, 1)):
     )
     found = zip(
         planned["test"].ways,
-        [(1, 3), trained, untrained, (1, 2.9), cut, (0.5, 0.1)],
+        [(1, 3), trained, untrained, (1, 2.9), cut, (0.9, 0.5), (0.5, 0.1)],
         NOISE,
         strict=False,
     )

@@ -10,7 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import fdfans_torch as fd
 from fdfans_torch.cli.monitor import Monitor
-from fdfans_torch.warm_start import data, report
+from fdfans_torch.warm_start import report, teacher
 
 ARRAY = ["scenario.nx=6", "scenario.nz=5", "scenario.groups=2", "scenario.box_side_m=0.02"]
 ARRAY += ["scenario.p_avg_dbm=30", "scenario.si_residual_db=null"]
@@ -83,20 +83,20 @@ def test_learns_from_a_users_results_and_solves_without_lightning(train, run):
 
 
 def test_the_three_streams_and_the_users_seeds_share_no_instance():
-    problems = [data.drawn(SCENARIO, stream, 50) for stream in data.STREAMS]
+    problems = [teacher.drawn(SCENARIO, stream, 50) for stream in teacher.STREAMS]
     problems += [SCENARIO.sample(50, seed=seed) for seed in (0, 1, 2, 3, 2**63 - 1)]
     assert len(fd.Problem.cat(problems).source_positions[:, 0, 0, 0].unique()) == 400
     with pytest.raises(fd.InputError, match="seed"):
-        SCENARIO.sample(1, seed=data.STREAMS["training"])
+        SCENARIO.sample(1, seed=teacher.STREAMS["training"])
 
 
 def test_ranges_spread_users_and_power_and_keep_each_instance_its_own():
-    ranges = data.Ranges([2, 5], [0, 30])
-    problem = data.drawn(SCENARIO, "training", 200, ranges=ranges)
+    ranges = teacher.Ranges([2, 5], [0, 30])
+    problem = teacher.drawn(SCENARIO, "training", 200, ranges=ranges)
     assert problem.user_mask.sum(-1).unique().tolist() == [2, 3, 4, 5]
     assert 1e-3 <= problem.p_avg.min() < 2e-3 and 0.5 < problem.p_avg.max() <= 1
     torch.testing.assert_close(problem.p_peak, 2 * problem.p_avg)
-    assert data.drawn(SCENARIO, "training", 1, 7, ranges).p_avg == problem.p_avg[7]
+    assert teacher.drawn(SCENARIO, "training", 1, 7, ranges).p_avg == problem.p_avg[7]
 
 
 @pytest.mark.parametrize(
