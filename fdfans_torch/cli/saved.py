@@ -7,7 +7,7 @@ from hydra.core.config_store import ConfigStore
 
 from fdfans_torch.runs.schema import GROUPS
 from fdfans_torch.runs.settings_record import CONFIG, MADE_FROM, read_record
-from fdfans_torch.support.presets import preset_names, preset_values
+from fdfans_torch.support.presets import presets_behind
 
 _FLAGS = {
     **dict.fromkeys(("--config-path", "-cp", "--config-dir", "-cd"), "folder"),
@@ -49,5 +49,5 @@ def with_saved(words: list[str], command: str) -> list[str]:
 
 def _without_presets(group: str, values: dict[str, Any]) -> dict[str, Any]:
     """A new preset replaces the saved one, and keeps the other keys."""
-    presets = [item for name in preset_names(group) for item in preset_values(group, name).items()]
+    presets = [item for preset in presets_behind(group, values) for item in preset.items()]
     return {key: value for key, value in values.items() if (key, value) not in presets}

@@ -10,7 +10,7 @@ from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError, require_choice
-from fdfans_torch.support.presets import preset_names, preset_values
+from fdfans_torch.support.presets import preset_values, presets_behind
 
 _GROUPS: dict[str, Any] = {"scenario": Scenario(), "solver": Solver()}
 _OF_THE_RUN = ("seed", "compile", "batch_size")
@@ -94,8 +94,7 @@ def anchored(changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def _undone(group: str, values: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults that take back an earlier preset, and any earlier choice of methods."""
     undone: list[str] = []
-    for name in preset_names(group):
-        preset = preset_values(group, name)
+    for preset in presets_behind(group, values):
         held = [
             key
             for key, value in preset.items()

@@ -95,6 +95,6 @@ def test_a_warm_start_loads_without_the_table_that_it_learned_on(table, tmp_path
     trained = Trained.load(PRETRAINED / "multipath.pt")
     with warnings.catch_warnings(action="error"):
         scenario = trained.scenario.replace(harvester=table(PLAIN))
-    Trained(trained.network, scenario).save(tmp_path / "start.pt")
+    Trained(trained.network, scenario, trained.setting).save(tmp_path / "start.pt")
     (tmp_path / "curve.csv").unlink()
     assert Trained.load(tmp_path / "start.pt").scenario.array == scenario.array

@@ -32,6 +32,14 @@ def test_only_convergence_leaves_the_chosen_solver():
         assert all(point.solver == wanted for curve in figure.curves for point in curve.points)
 
 
+def test_the_fast_preset_is_taken_back_whole_and_a_users_own_rounds_are_not():
+    def usual(solver):
+        return Point(fd.Scenario(), solver, "fd_fans").changed({"solver": "default"}).solver
+
+    assert usual(fd.Solver.preset("fast")) == fd.Solver()
+    assert usual(fd.Solver(rounds=1, roles="none")) == fd.Solver(rounds=1)
+
+
 def test_a_preset_replaces_the_last_one_and_keeps_other_keys():
     scenario = fd.Scenario.preset("factory", users=4, noise_dbm=-90)
     base = Point(scenario, fd.Solver.preset("paper", rounds=7), "fd_fans")
