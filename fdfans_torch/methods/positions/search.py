@@ -30,7 +30,8 @@ _NEAR = 30.0  # box sides
 _RANDOM_PAIRS = 256  # random starts, times the pairs of antennas that each must get right
 _STRETCHED, _CLIMBS = 16, 24
 _FURTHER_SEARCHES = 2
-_COST_OF_BEAMS = 10  # a later proposal must gain this much more if beams have to follow it
+# A later proposal must gain this many tolerances, to be worth what has to follow it.
+_COST_OF_SCHEDULE, _COST_OF_BEAMS = 4, 10
 _MOST_RANDOM_USERS = 400  # of all random starts together
 
 
@@ -181,8 +182,8 @@ def propose(problem: Problem, allocation: Allocation, context: Context) -> Layou
     """Search in the first round, unless the caller gave a start. After that, mostly polish."""
     if context.opening:
         return _opening(problem, allocation, context)
-    steered = has_beams(problem) and not context.thorough
-    tolerance = context.tolerance * (_COST_OF_BEAMS if steered else 1)
+    cost = _COST_OF_BEAMS if has_beams(problem) else _COST_OF_SCHEDULE if is_papers(problem) else 1
+    tolerance = context.tolerance * (1 if context.thorough else cost)
     layout = polish(problem, allocation, context.replace(tolerance=tolerance))
     if len(index := indices(_searches_again(problem, context))):
         start = allocation[index].replace(positions=layout.positions[index])
