@@ -1,3 +1,4 @@
+import gc
 import sys
 from importlib import import_module
 
@@ -11,6 +12,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # These tensors are small: more threads only get in each other's way.
 torch.set_num_threads(1)
+# Otherwise the collector goes over all of torch's objects again and again.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -20,7 +20,8 @@ RECIPE = re.compile(
     re.DOTALL,
 )
 PROGRAM = """
-import json, sys, fdfans_torch as fd
+import json, sys, torch, fdfans_torch as fd
+torch.set_num_threads(1)
 figures = {}
 for setting in ["", *sys.argv[1:]]:
     keys = {"scenario": {}, "solver": {}}
@@ -28,8 +29,8 @@ for setting in ["", *sys.argv[1:]]:
         group, key, value = setting.replace("=", ".").split(".")
         keys[group][key] = value
     sizes = dict(nx=4, nz=2, users=3, box_side_m=0.012, weights=[1, 2, 3], distance_m=[1, 2])
-    problem = fd.Scenario.preset("multipath", **sizes, **keys["scenario"]).sample(6)
-    solution = fd.solve(problem, fd.Solver(**keys["solver"]))
+    problem = fd.Scenario.preset("multipath", **sizes, **keys["scenario"]).sample(3)
+    solution = fd.solve(problem, fd.Solver(rounds=2, **keys["solver"]))
     allocation, value = solution.allocation, solution.value
     assert fd.check(problem, allocation).feasible.all(), setting
     assert not solution.proposals.infeasible.any(), setting

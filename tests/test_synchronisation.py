@@ -53,7 +53,18 @@ def replace_everywhere(monkeypatch, function, stand_in):
             {"nx": 6, "nz": 5, "groups": 2, "users": 5, "box_side_m": 0.02, "p_avg_dbm": 30},
             True,
         ),
-        ("paper", {"beam": "steered", "objective": "max_min", "si_residual_db": None}, False),
+        (
+            "paper",
+            {
+                "beam": "steered",
+                "objective": "max_min",
+                "si_residual_db": None,
+                "instances": 1,
+                "users": 2,
+                "groups": 2,
+            },
+            False,
+        ),
     ],
 )
 def test_steps_and_placing_never_wait(small, monkeypatch, preset, changes, places):

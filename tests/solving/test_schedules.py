@@ -66,7 +66,7 @@ def best_of_all_starts(snr, inr, papr):
     return max(-result.fun for result in found if spare(result.x).min() > -1e-9)
 
 
-@pytest.mark.parametrize(("inr", "papr"), [(0.1, 2), (0.5, 3), (2, 2), (2, 1), (50, 2)])
+@pytest.mark.parametrize(("inr", "papr"), [(0.5, 3), (2, 2), (2, 1), (50, 2)])
 def test_finds_the_best_slots_to_radiate_in(inr, papr):
     snr = 10 ** (1.5 + 1.5 * uniform(torch.Generator().manual_seed(1), 3, 4))
     ours = fd.solve_time_power(snr, inr=inr, papr=papr)

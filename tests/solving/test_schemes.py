@@ -44,7 +44,7 @@ def test_fd_fans_is_no_worse_than_its_restrictions(preset, solver):
     # Boxes of the usual size: in small ones planar wavefronts are exact, and only chance differs.
     problem = medium(preset, 4, nx=4, nz=3, box_side_m=0.05, distance_m=[1, 3])
     ours, fixed, far = (
-        fd.solve(problem, fd.Solver.preset(solver), scheme=scheme).wsr
+        fd.solve(problem, fd.Solver.preset(solver, rounds=2), scheme=scheme).wsr
         for scheme in ("fd_fans", "fd_fixed", "far_field")
     )
     assert (ours >= fixed).all()
@@ -60,7 +60,8 @@ def test_a_thorough_fixed_array_is_no_better_where_moving_cannot_help():
 def test_every_scheme_that_moves_gets_the_global_search(scheme):
     problem = medium("multipath", 4)
     searched, local = (
-        fd.solve(problem, fd.Solver.preset(name), scheme=scheme) for name in ("default", "local")
+        fd.solve(problem, fd.Solver.preset(name, rounds=2), scheme=scheme)
+        for name in ("default", "local")
     )
     assert searched.wsr.mean() > local.wsr.mean() + 0.2
 

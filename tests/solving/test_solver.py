@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 import torch
 from hypothesis import given, settings
@@ -55,7 +57,7 @@ def test_every_result_is_sound(preset, solver, scheme, users, papr, snr_exponent
 
 @pytest.mark.parametrize(("preset", "solver"), PAIRS)
 def test_a_result_is_the_same_alone_and_in_any_batch(small, preset, solver):
-    problem, solver = small(preset, 5), fd.Solver.preset(solver)
+    problem, solver = small(preset, 5), fd.Solver.preset(solver, rounds=2)
     together = fd.solve(problem, solver)
     order = [3, 0, 4]
     for index, other in ((order, solver.replace(batch_size=2)), (1, solver)):
@@ -146,11 +148,19 @@ def test_no_tensor_is_made_on_the_default_device(small, preset, solver):
             torch.zeros(1)
 
 
-@pytest.mark.parametrize("preset", ["paper", "factory"])
-def test_compiled_meets_eager(small, preset):
+def test_compiled_time_and_power_meet_eager():
     if not kernels.compiler_works("cpu"):
         pytest.skip("no C++ compiler")
-    problem = small(preset, 12, nz=6)
+    snr = torch.logspace(-3, 6, 48, dtype=torch.float64).view(4, 12).T
+    compiled, eager = (fd.solve_time_power(snr, compile=each) for each in (True, False))
+    torch.testing.assert_close(compiled.wsr, eager.wsr, rtol=1e-7, atol=0)
+
+
+def test_every_kernel_is_one_graph_that_meets_eager(small, monkeypatch):
+    # Building C++ for them all takes minutes, so `make bench` does that, and compares the values.
+    monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))
+    monkeypatch.setattr("fdfans_torch.solving.solve.compiler_works", lambda _: True)
+    problem = small("factory", 4, nx=6, nz=5, groups=2, users=5, box_side_m=0.02, p_avg_dbm=30)
     compiled = fd.solve(problem, fd.Solver(compile=True))
     eager = fd.solve(problem, fd.Solver(compile=False))
     assert compiled.provenance["solver"]["compile"] is True

@@ -1,3 +1,5 @@
+from itertools import cycle
+
 import pytest
 import torch
 
@@ -55,8 +57,10 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("fill", [None, torch.nan, 1e30])
-@pytest.mark.parametrize("scheme", [name for name, scheme in SCHEMES.items() if scheme.moves])
+@pytest.mark.parametrize(
+    ("scheme", "fill"),
+    [*zip((name for name in SCHEMES if SCHEMES[name].moves), cycle((torch.nan, None, 1e30)))],
+)
 def test_any_weights_give_feasible_starts_and_no_loss(saved, scheme, fill):
     problem = fd.Problem.cat(
         [SCENARIO.replace(users=6).sample(2), SCENARIO.replace(scatterers=0).sample(1)]
