@@ -36,7 +36,8 @@ _COLUMNS = ("work", "ours", "release", "speed", "our WSR", "release's WSR", "our
 _METHOD = (
     "Both sides run with their defaults, in turns. Times are medians of {} runs, per instance and "
     "after a warm-up, but for the command, which is timed whole. The release always solves the "
-    "WSR under the ideal beam. Memory is the peak of the whole process.\n"
+    "WSR under the ideal beam. Memory is the peak of the whole process, and never less than "
+    "that of the benchmark which starts it.\n"
 )
 _SAME_VALUE = 0.9999
 
