@@ -32,8 +32,9 @@ def time_and_power(objective: str, instances: int, first: int, device: torch.dev
     common = objective == "max_min"
 
     def ours(compiled: bool) -> Tensor:
-        keys = {"compile": True} if compiled else {}
-        return fd.solve_time_power(on_device, papr=_PAPR, objective=objective, **keys).value
+        return fd.solve_time_power(
+            on_device, papr=_PAPR, objective=objective, compile=compiled
+        ).value
 
     def theirs(peer: ClarabelPeer | MoreauPeer) -> Scoring:
         return partial(peer.program.values, on_host, peer.solve(on_host))

@@ -26,7 +26,7 @@ GREY = "#666666"
 PALE = "#EEEEEE"
 MILLIMETRES = 1e3
 _LONGEST_NAME = 24
-_COMPRESSION = 3  # of zlib, whose usual 6 takes twice as long
+_COMPRESSION = 3  # of zlib, whose usual 6 is slower
 _MOST_LETTERS = 12  # in a warning
 
 _SETTINGS: dict[str, Any] = {

@@ -157,7 +157,7 @@ def test_compiled_time_and_power_meet_eager():
 
 
 def test_every_kernel_is_one_graph_that_meets_eager(small, monkeypatch):
-    # Building C++ for them all takes minutes, so `make bench` does that, and compares the values.
+    # Building C++ for them all takes minutes, so only `make bench` does that.
     monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))
     monkeypatch.setattr("fdfans_torch.solving.solve.compiler_works", lambda _: True)
     problem = small("factory", 4, nx=6, nz=5, groups=2, users=5, box_side_m=0.02, p_avg_dbm=30)
