@@ -17,11 +17,11 @@ from benchmarks.measure import Settings, typical_seconds
 from benchmarks.operations import Operations
 from benchmarks.rows import ROWS
 from fdfans_torch.methods.positions import surface
-from fdfans_torch.methods.time_power import relaxed
+from fdfans_torch.methods.time_power import active_set
 from fdfans_torch.numerics.kernels import compiler_works, fused
 
 _KERNELS = {
-    "interior-point step": ("paper", relaxed._step),
+    "active-set step": ("paper", active_set._step),
     "WSR and slopes": ("multipath", surface._climb),
 }
 _SECONDS = 1.0

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.prices import Users
-from fdfans_torch.methods.time_power.relaxed import dual_value, relax
+from fdfans_torch.methods.time_power.prices import Users, dual_value
+from fdfans_torch.methods.time_power.relaxed import relax
 from fdfans_torch.methods.time_power.response import TINY, respond
 from fdfans_torch.model.link import Link
 from fdfans_torch.physics.rate import NATS_PER_BIT

@@ -14,12 +14,12 @@ _DEVICE_STEPS = 4
 
 
 def select(values: Any, index: Tensor, axis: int) -> Any:
-    """The instances `index` of a tensor, a `Batch` or a named tuple of tensors."""
+    """The instances `index` of a tensor, a `Batch` or a tuple of such."""
     if isinstance(values, Batch):
         return values[index]
     if isinstance(values, Tensor):
         return values[index] if axis == 0 else values[..., index]
-    return type(values)(*(select(value, index, axis) for value in values))
+    return tuple.__new__(type(values), [select(value, index, axis) for value in values])
 
 
 def iterate(

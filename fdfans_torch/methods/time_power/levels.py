@@ -16,8 +16,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.prices import Demand, Users, block_length, price_step
-from fdfans_torch.methods.time_power.relaxed import dual_value
+from fdfans_torch.methods.time_power.prices import (
+    Demand,
+    Users,
+    block_length,
+    dual_value,
+    price_step,
+)
 from fdfans_torch.methods.time_power.response import TINY, Response, respond
 from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import kernel, without_autograd

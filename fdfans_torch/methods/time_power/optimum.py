@@ -10,8 +10,7 @@ from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.time_power.concave import Concave
 from fdfans_torch.methods.time_power.interior_point import maximise
 from fdfans_torch.methods.time_power.newton import Parts
-from fdfans_torch.methods.time_power.prices import Users
-from fdfans_torch.methods.time_power.relaxed import responses
+from fdfans_torch.methods.time_power.prices import Users, responses
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import Batch, where
 from fdfans_torch.numerics.kernels import budget_for

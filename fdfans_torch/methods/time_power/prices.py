@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.response import TINY
+from fdfans_torch.methods.time_power.response import TINY, Response, respond
 from fdfans_torch.model.link import Link, Schedule
 
 _SHORTEST_SLOT = 1e-18
@@ -31,7 +31,7 @@ class Users(NamedTuple):
     """A link in the dual's layout. The largest weight is 1, and none is 0."""
 
     gain: Tensor  # [K, B] g, or 0 for a user without weight
-    weights: Tensor  # [K, B]
+    weights: Tensor  # [K, B], or [1, B] if all are 1: silent slots then share one Lambert W
     inr: Tensor  # [B]
     papr: Tensor  # [B]
     unit: Tensor  # [B] the weight that became 1
@@ -41,6 +41,7 @@ class Users(NamedTuple):
         counts = ((link.weights > 0) & (link.snr != 0)).T
         unit = link.weights.T.where(counts, 0.0).amax(0)
         gain, weights = link.snr.T.where(counts, 0.0), (link.weights.T / unit).where(counts, 1.0)
+        weights = weights[:1] if (weights == 1).all() else weights
         inr = torch.full_like(link.inr, DEAFENING) if link.half_duplex else link.inr
         return cls(gain.contiguous(), weights.contiguous(), inr, link.papr, unit)
 
@@ -54,15 +55,57 @@ class Demand(NamedTuple):
     change: Tensor | float = 0.0  # at fixed prices
 
 
+class Relaxed(NamedTuple):
+    """Prices, and the dual's own primal at them. Values are in nats, for weights of at most 1."""
+
+    done: Tensor  # [B] whether the gap between the two has closed
+    off_price: Tensor  # [B]
+    on_price: Tensor  # [B]
+    bound: Tensor  # [B] a value of the dual
+    off_time: Tensor  # [K, B] each user's silent time, per unit of energy
+    on_time: Tensor  # [K, B] its time at peak power
+
+
+def responses(users: Users, off_price: Tensor, on_price: Tensor) -> tuple[Response, Response]:
+    """Each user's best silent slot and its best slot at peak power, [K, B]."""
+    disturbed = users.gain / (1 + users.inr * users.papr)
+    return (
+        respond(users.gain, None, users.weights, off_price),
+        respond(disturbed, users.papr, users.weights, on_price),
+    )
+
+
+def margins(users: Users, off: Response, on: Response) -> Tensor:
+    """m = ln(v_on/v_off), [K, B]: nearly linear in the prices, and as telling for a weak user."""
+    return (off.rate - on.rate).sub_((users.inr * users.papr).log1p())
+
+
+def dual_value(off_price: Tensor, on_price: Tensor, value: Tensor, papr: Tensor) -> Tensor:
+    """D [B] from Σv [B]. It is a bound at any prices that are not negative."""
+    return off_price + (value - (off_price - on_price) / papr).clamp(min=0)
+
+
 def opening_prices(users: Users) -> tuple[Tensor, Tensor]:
-    """Prices [B] of the right size: what the best user would bid for a third of the block."""
+    """Prices [B] at which one user with the sum of all gains would ask for the whole block.
+
+    They are α·(ln w − 1 + (1 − cp)/w) at w = 1 + c, with a typical user's own loss cp.
+    """
+    total, papr = users.gain.sum(0) + TINY, users.papr
+    weight = (users.weights * users.gain).sum(0) / total
 
     def bid(gain: Tensor) -> Tensor:
-        rate = (3 * gain).log1p()
-        return (users.weights * rate.square() / (2 + rate)).amax(0)
+        rate = gain.log1p()
+        return rate * rate * (1 + rate) / (2 + rate * (2.5 + rate))  # about ln w − 1 + 1/w
 
-    on_price = bid(users.gain / (1 + users.inr * users.papr))
-    return bid(users.gain) + TINY, on_price * on_price / (1 + on_price)
+    disturbed = total / (1 + users.inr * papr)
+    loss = papr * users.gain.amax(0) / total / 3 * disturbed / (1 + disturbed)
+    on_price = bid(disturbed)
+    on_price = weight * on_price * on_price / (on_price + loss + TINY)
+    # Where few can radiate in their own slots, all crowd into the silent time.
+    crowded = total * (1 + 1 / (1 + on_price).square())
+    return (weight * bid(crowded)).maximum(
+        (users.weights * bid(users.gain)).amax(0)
+    ) + TINY, on_price
 
 
 def price_step(

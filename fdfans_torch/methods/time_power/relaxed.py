@@ -1,170 +1,30 @@
-"""The minimum of the WSR's dual, which bounds every schedule: a primal-dual interior point method.
+"""The minimum of the WSR's dual, which bounds every schedule, and the dual's own primal."""
 
-The dual's own primal is a convex relaxation, in which a user spends the share θ of its energy
-while the station is on and the rest while it is off. The user prefers on where its margin
-
-    m = ln(v_on/v_off),      Δm = ΔΛ₀/(α·n_off) − ΔΛ₁/(α·n_on),
-
-is positive, so the dual has a kink at m = 0. A logarithmic barrier on 0 ≤ θ ≤ 1 rounds the kink.
-With the barrier parameter μ, the centring parameter σ, and multipliers z₀ and z₁ for the limits,
-
-    m + z₀ − z₁ = 0,      θ·z₀ = σμ,      (1 − θ)·z₁ = σμ.
-
-Each step sets z₀ = μ + max(0, −m) and z₁ = μ + max(0, m), and linearises these conditions:
-
-    Δθ = (θ(1 − θ)·(m + Δm) + σμ·(1 − 2θ)) / ((1 − θ)·z₀ + θ·z₁).
-
-That makes T₀ = Σ(1 − θ)·δ_off and T₁ = Σθ·δ_on linear in the prices' step: see `price_step`.
-"""
-
-from typing import NamedTuple
-
-import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.prices import (
-    Demand,
-    Users,
-    block_length,
-    opening_prices,
-    price_step,
-)
-from fdfans_torch.methods.time_power.response import TINY, Response, respond
-from fdfans_torch.numerics.iterate import iterate
-from fdfans_torch.numerics.kernels import kernel, without_autograd
+from fdfans_torch.methods.time_power import active_set, barrier
+from fdfans_torch.methods.time_power.prices import Relaxed, Users
+from fdfans_torch.methods.time_power.response import TINY
+from fdfans_torch.numerics.batch import indices
+from fdfans_torch.numerics.iterate import select
+from fdfans_torch.numerics.kernels import without_autograd
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 _GAP = 1e-9
-_ITERATIONS = 200
-_BARRIER = 0.3  # μ over the relative duality gap
-_CENTRING = 0.03  # σ, until μ is small
-_CLEARANCE = 0.003  # the share of the way to a limit that a step leaves, until μ is small
 _NEGLIGIBLE = 2e-8
-
-
-class Relaxed(NamedTuple):
-    """An iterate. Values are in nats, for weights that are at most 1."""
-
-    done: Tensor  # [B]
-    off_price: Tensor  # [B]
-    on_price: Tensor  # [B]
-    bound: Tensor  # [B] the least value of the dual so far
-    gap: Tensor  # [B] between dual and primal at the last iterate
-    wanted: Tensor  # [B] the relative gap at which to stop
-    barrier: Tensor  # [B] μ
-    damping: Tensor  # [B] the longest step that is trusted
-    on_share: Tensor  # [K, B] θ
-    off_share: Tensor  # [K, B] 1 − θ, kept apart because it may be tiny
-
-
-def responses(users: Users, off_price: Tensor, on_price: Tensor) -> tuple[Response, Response]:
-    """Each user's best silent slot and its best slot at peak power, [K, B]."""
-    disturbed = users.gain / (1 + users.inr * users.papr)
-    return (
-        respond(users.gain, None, users.weights, off_price),
-        respond(disturbed, users.papr, users.weights, on_price),
-    )
-
-
-def dual_value(off_price: Tensor, on_price: Tensor, value: Tensor, papr: Tensor) -> Tensor:
-    """D [B] from Σv [B]. It is a bound at any prices that are not negative."""
-    return off_price + (value - (off_price - on_price) / papr).clamp(min=0)
-
-
-def _share_step(
-    state: Relaxed, users: Users, off: Response, on: Response, barrier: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Δθ at fixed prices, and ∂θ/∂m. [K, B] each."""
-    on_share, off_share = state.on_share, state.off_share
-    # The margin is nearly linear in the prices, and as telling for a weak user as for a strong.
-    margin = (off.rate - on.rate).sub_((users.inr * users.papr).log1p())
-    # (1 − θ)·z₀ + θ·z₁
-    weight = barrier.addcmul(margin.abs(), on_share.where(margin > 0, off_share))
-    by_margin = (on_share * off_share).div_(weight)
-    centring = (100 * barrier).clamp(1e-4, _CENTRING) * barrier
-    return (off_share - on_share).mul_(centring).div_(weight).addcmul_(margin, by_margin), by_margin
-
-
-@kernel
-def _step(state: Relaxed, users: Users) -> Relaxed:
-    off_price, on_price = state.off_price, state.on_price
-    on_share, off_share = state.on_share, state.off_share
-    off, on = responses(users, off_price, on_price)
-    value = torch.maximum(off.value, on.value).sum(0) + TINY
-    dual = dual_value(off_price, on_price, value, users.papr)
-    bound = torch.minimum(state.bound, dual)
-
-    off_time, on_time = off_share * off.time, on_share * on.time
-    off_demand, on_demand = off_time.sum(0), on_time.sum(0)
-    primal = (off_time * off.rate).addcmul_(on_time, on.rate).mul_(users.weights).sum(0)
-    primal = primal / block_length(off_demand, on_demand, users.papr)
-    done = state.done | ~(bound - primal > state.wanted * bound + 1e3 * TINY)
-    # Newton's method alone can cycle far from the solution.
-    damping = torch.where(dual - primal < state.gap, 1.1 * state.damping, 0.5 * state.damping)
-    damping = damping.clamp(0.05, 1.0)
-
-    # μ follows the duality gap, so that the shares do not run ahead of the prices.
-    barrier = torch.minimum(_BARRIER * (dual - primal) / value, 2 * state.barrier).clamp(1e-14, 1.0)
-    share_step, by_margin = _share_step(state, users, off, on, barrier)
-    off_scale, on_scale = users.weights * off.lambert, users.weights * on.lambert
-    share_by_off, share_by_on = by_margin / off_scale, by_margin / on_scale  # ∂θ/∂Λ₀, −∂θ/∂Λ₁
-    off_slope = (off_time / off_scale).div_(off.lambert).addcmul_(off.time, share_by_off)
-    on_slope = (on_time / on_scale).div_(on.lambert).addcmul_(on.time, share_by_on)
-    earned = ((off_share - share_step).mul_(off.value)).addcmul_(on_share + share_step, on.value)
-    off_step, on_step = price_step(
-        off_price,
-        on_price,
-        Demand(
-            off_demand,
-            off_slope.sum(0),
-            -(off.time * share_by_on).sum(0),
-            -(off.time * share_step).sum(0),
-        ),
-        Demand(
-            on_demand,
-            -(on.time * share_by_off).sum(0),
-            on_slope.sum(0),
-            (on.time * share_step).sum(0),
-        ),
-        earned.sum(0),
-        users.papr,
-    )
-    change = share_step.addcmul(share_by_off, off_step).addcmul_(share_by_on, on_step, value=-1)
-
-    # The step stops short of θ's limits, and of changing Σv by more than itself.
-    to_boundary = change.abs().div_(on_share.where(change < 0, off_share)).amax(0)
-    value_change = (off_step.abs() * off_demand + on_step.abs() * on_demand) / value
-    excess = torch.maximum(
-        to_boundary / (1 - (100 * barrier).clamp(1e-5, _CLEARANCE)), value_change
-    )
-    length = 1 / torch.maximum(excess, 1 / damping)
-    change = change.mul_(length).where(~done, 0.0)
-    return Relaxed(
-        done,
-        off_price.where(done, off_price + length * off_step),
-        on_price.where(done, on_price + length * on_step),
-        state.bound.where(state.done, bound),
-        dual - primal,
-        state.wanted,
-        barrier,
-        damping,
-        on_share + change,
-        off_share - change,
-    )
-
-
-def _opening(users: Users, gap: float) -> Relaxed:
-    """The first iterate."""
-    off_price, on_price = opening_prices(users)
-    scalars = (torch.full_like(off_price, value) for value in (torch.inf, torch.inf, gap, 1.0, 1.0))
-    shares = (torch.full_like(users.gain, 0.5) for _ in range(2))
-    return Relaxed(off_price < 0, off_price, on_price, *scalars, *shares)
+_MOST_COMPARED_USERS = 32
 
 
 @without_autograd
 def relax(users: Users, gap: float = _GAP) -> Relaxed:
-    """Minimise the dual to a relative gap."""
-    return iterate(_step, _opening(users, gap), users, limit=_ITERATIONS, axis=-1)
+    """Minimise the dual to a relative gap: by the quick method, and where that fails the sure."""
+    if len(users.gain) > _MOST_COMPARED_USERS:
+        return barrier.minimise(users, gap)
+    found = active_set.minimise(users, gap)
+    if len(index := indices(~found.done)) == 0:
+        return found
+    rest = barrier.minimise(select(users, index, -1), gap)
+    return Relaxed(*(old.index_copy(-1, index, new) for old, new in zip(found, rest, strict=True)))
 
 
 def bound_in_bits(users: Users, relaxed: Relaxed) -> Tensor:
@@ -172,12 +32,9 @@ def bound_in_bits(users: Users, relaxed: Relaxed) -> Tensor:
     return relaxed.bound * users.unit / NATS_PER_BIT
 
 
-@kernel
-def merged_slots(relaxed: Relaxed, users: Users) -> tuple[Tensor, Tensor]:
+def merged_slots(relaxed: Relaxed) -> tuple[Tensor, Tensor]:
     """Each user's two parts as one slot: its time per unit of energy and its share of the peak."""
-    off, on = responses(users, relaxed.off_price, relaxed.on_price)
-    on_time = relaxed.on_share * on.time
-    time = relaxed.off_share * off.time + on_time
-    level = on_time / (time + TINY)
+    time = relaxed.off_time + relaxed.on_time
+    level = relaxed.on_time / (time + TINY)
     # The interior point stops just short of the ends.
     return time, level.where(level > _NEGLIGIBLE, 0.0).where(level < 1 - _NEGLIGIBLE, 1.0)

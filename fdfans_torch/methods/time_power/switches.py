@@ -17,8 +17,7 @@ break-even step of `price_step`, taken to second order.
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.prices import Users
-from fdfans_torch.methods.time_power.relaxed import Relaxed, responses
+from fdfans_torch.methods.time_power.prices import Relaxed, Users, responses
 from fdfans_torch.methods.time_power.response import TINY
 from fdfans_torch.numerics.kernels import in_pieces, kernel
 

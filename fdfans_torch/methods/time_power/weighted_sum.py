@@ -5,8 +5,8 @@ from torch import Tensor
 
 from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.time_power.levels import refine
-from fdfans_torch.methods.time_power.prices import Users, recover
-from fdfans_torch.methods.time_power.relaxed import Relaxed, bound_in_bits, merged_slots, relax
+from fdfans_torch.methods.time_power.prices import Relaxed, Users, recover
+from fdfans_torch.methods.time_power.relaxed import bound_in_bits, merged_slots, relax
 from fdfans_torch.methods.time_power.scheduled import Scheduled
 from fdfans_torch.methods.time_power.switches import likely_levels
 from fdfans_torch.model.link import Link, Schedule
@@ -30,7 +30,7 @@ def _search(users: Users, relaxed: Relaxed, level: Tensor) -> Schedule:
 
 
 def _merge(link: Link, users: Users, relaxed: Relaxed) -> tuple[Schedule, Tensor]:
-    time, level = merged_slots(relaxed, users)
+    time, level = merged_slots(relaxed)
     level = torch.zeros_like(level) if link.half_duplex else level
     return recover(time, level, users.papr), level
 
@@ -48,7 +48,8 @@ def best_schedule(link: Link) -> Scheduled:
     users = Users.of(link)
     relaxed = relax(users)
     (best, level), bound = _merge(link, users, relaxed), bound_in_bits(users, relaxed)
-    if not link.half_duplex:
+    # Without self-interference a user loses nothing when its two parts are merged.
+    if not link.half_duplex and link.inr.any():
         wsr = link.merit(best)
         if len(short := indices(wsr < bound * (1 - _CLOSED_GAP))):
             found = _search(*(select(part, short, -1) for part in (users, relaxed, level)))
