@@ -11,3 +11,4 @@ gc.enable()
 
 if __name__ == "__main__":
     main()
+    gc.freeze()  # nor need it sort out the pictures' objects on the way out

@@ -75,9 +75,12 @@ def test_the_import_check_sees(source):
 
 
 def test_a_plain_solve_imports_nothing_heavy():
-    program = (
-        "import sys, fdfans_torch as fd; fd.solve(fd.Scenario().sample(1)); print(*sys.modules)"
-    )
+    program = """
+import sys, fdfans_torch as fd
+for scenario in (fd.Scenario(), fd.Scenario(objective="max_min", nx=2, nz=2, groups=2, users=2)):
+    fd.solve(scenario.sample(1))
+print(*sys.modules)
+"""
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=PACKAGE.parent)
-    heavy = {*HEAVY, "tensorboard", "scipy", "torch._dynamo"}
+    heavy = {*HEAVY, "tensorboard", "scipy", "sympy", "torch._dynamo"}
     assert not heavy & set(loaded.split())

@@ -113,6 +113,11 @@ def choose(mask: Tensor, chosen: Tensor, other: Tensor) -> Tensor:
     return torch.where(mask.view(-1, *[1] * (chosen.dim() - 1)), chosen, other)
 
 
+def picked(values: Tensor, columns: Tensor) -> Tensor:
+    """The columns [B, 1, n] of every row of values [B, K, M]. `take_along_dim` is far slower."""
+    return values.gather(2, columns.expand(-1, values.shape[1], -1))
+
+
 def indices(mask: Tensor) -> Tensor:
     """Where a mask [B] holds. This waits for the device, so keep it out of inner iterations."""
     return mask.nonzero()[:, 0]

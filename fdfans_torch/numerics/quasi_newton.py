@@ -13,6 +13,7 @@ from torch import Tensor
 
 from fdfans_torch.numerics.batch import choose
 from fdfans_torch.numerics.iterate import iterate
+from fdfans_torch.numerics.kernels import kernel
 
 _MEMORY = 4
 _ARMIJO = 1e-4
@@ -53,36 +54,45 @@ def _limited(move: Tensor, length: float) -> Tensor:
     return move * (length / _dot(move, move).sqrt().clamp(min=length))
 
 
+@kernel
+def _advance(
+    state: _State, point: Tensor, value: Tensor, gradient: Tensor, tolerance: Tensor
+) -> _State:
+    """Take or refuse the trial `point`, and choose the next."""
+    accepted = (
+        value >= state.value + _ARMIJO * _dot(state.move, state.gradient)[:, 0]
+    ) & ~state.done
+    change = state.gradient - gradient
+    curvature = _dot(state.move, change)
+    concave = curvature[:, 0] > 0
+    scale, learns = curvature.clamp(min=_TINY).rsqrt(), accepted & concave
+    steps, changes = (
+        choose(learns, torch.cat(((new * scale)[:, None], old[:, :-1]), 1), old)
+        for new, old in ((state.move, state.steps), (change, state.changes))
+    )
+    # Where the function bends upwards, a longer step along the gradient is safe to try.
+    along = gradient * (4 * _dot(state.move, state.move) / _dot(gradient, gradient)).sqrt()
+    move = _limited(choose(concave, _direction(gradient, steps, changes), along), _LONGEST_STEP)
+    point, value, gradient, move = (
+        choose(accepted, new, old)
+        for new, old in zip(
+            (point, value, gradient, move), (*state[1:4], state.move / 4), strict=True
+        )
+    )
+    done = state.done | ~(_dot(move, gradient)[:, 0] > tolerance)
+    return _State(done, point, value, gradient, move, steps, changes)
+
+
 def maximise(
     function: Function, start: Tensor, fixed: Any, *, tolerance: float, limit: int
 ) -> tuple[Tensor, Tensor]:
     """The best points [B, n] and their values [B]. An instance ends once d·gradient is small."""
 
+    least = start.new_full((), tolerance)  # a number would be compiled into the kernel
+
     def step(state: _State, fixed: Any) -> _State:
         point = state.point + state.move
-        value, gradient = function(point, fixed)
-        accepted = (
-            value >= state.value + _ARMIJO * _dot(state.move, state.gradient)[:, 0]
-        ) & ~state.done
-        change = state.gradient - gradient
-        curvature = _dot(state.move, change)
-        concave = curvature[:, 0] > 0
-        scale, learns = curvature.clamp(min=_TINY).rsqrt(), accepted & concave
-        steps, changes = (
-            choose(learns, torch.cat(((new * scale)[:, None], old[:, :-1]), 1), old)
-            for new, old in ((state.move, state.steps), (change, state.changes))
-        )
-        # Where the function bends upwards, a longer step along the gradient is safe to try.
-        along = gradient * (4 * _dot(state.move, state.move) / _dot(gradient, gradient)).sqrt()
-        move = _limited(choose(concave, _direction(gradient, steps, changes), along), _LONGEST_STEP)
-        point, value, gradient, move = (
-            choose(accepted, new, old)
-            for new, old in zip(
-                (point, value, gradient, move), (*state[1:4], state.move / 4), strict=True
-            )
-        )
-        done = state.done | ~(_dot(move, gradient)[:, 0] > tolerance)
-        return _State(done, point, value, gradient, move, steps, changes)
+        return _advance(state, point, *function(point, fixed), least)
 
     value, gradient = function(start, fixed)
     move, nothing = (

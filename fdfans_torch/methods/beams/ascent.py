@@ -19,16 +19,20 @@ from fdfans_torch.methods.beams.plain import unit_beams
 from fdfans_torch.methods.utility import Margins, Utility
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.numerics import quasi_newton
+from fdfans_torch.numerics.batch import picked
+from fdfans_torch.numerics.kernels import without_autograd
 from fdfans_torch.physics.beams.beam import Downlink
 
 # A beam with no share has no slope either, and could never come back.
 _LEAST_SHARE = 1e-4
 _TINY = 1e-300
+_maximise = without_autograd(quasi_newton.maximise)
 
 
 class _Fixed(NamedTuple):
     utility: Utility
     channel: Tensor  # [B, TX antennas, K]
+    adjoint: Tensor  # [B, K, TX antennas] its conjugate transpose
     uplink: Tensor  # [B, K]
     coupling: Tensor  # [B]
 
@@ -50,7 +54,7 @@ def _value_and_gradient(point: Tensor, fixed: _Fixed) -> tuple[Tensor, Tensor]:
     margins = fixed.utility.margins(downlink, fixed.uplink, fixed.coupling)
     pull = margins.by_share - (margins.by_gain * downlink.gains).sum(1)
     pull -= (downlink.shares * margins.by_share).sum(-1, keepdim=True)
-    along = torch.view_as_real((margins.by_gain * amplitudes).mT @ fixed.channel.mH)
+    along = torch.view_as_real((margins.by_gain * amplitudes).mT @ fixed.adjoint)
     gradient = along.flatten(2).addcmul(pull[..., None], point.view(*power.shape, -1))
     return margins.value, gradient.flatten(1) * (2 / total)
 
@@ -70,14 +74,13 @@ def ascend(
     senders = layout.tx.argsort(dim=1, descending=True, stable=True)[
         :, None, : max(1, int(layout.tx.sum(1).max()))
     ]
-    active = layout.tx[:, None].take_along_dim(senders, 2)
-    sending = (channel.take_along_dim(senders, 2) * active).mT.contiguous()
-    fixed = _Fixed(utility, sending, uplink, coupling * torch.ones_like(utility.power))
+    active = picked(layout.tx[:, None], senders)
+    sending = picked(channel, senders).mul_(active)
+    coupling = coupling * torch.ones_like(utility.power)
+    fixed = _Fixed(utility, sending.mT.contiguous(), sending.conj_physical(), uplink, coupling)
     sizes = layout.beam_shares.clamp(min=_LEAST_SHARE).sqrt()[..., None] * active
-    start = torch.view_as_real(layout.beams.take_along_dim(senders, 2) * sizes).flatten(1)
-    point, value = quasi_newton.maximise(
-        _value_and_gradient, start, fixed, tolerance=tolerance, limit=limit
-    )
+    start = torch.view_as_real(picked(layout.beams, senders) * sizes).flatten(1)
+    point, value = _maximise(_value_and_gradient, start, fixed, tolerance=tolerance, limit=limit)
     scaled = _as_beams(point, senders.shape[2])
     power = squared(scaled).sum(-1)
     shares = power / power.sum(-1, keepdim=True).clamp(min=_TINY)

@@ -23,7 +23,7 @@ from fdfans_torch.methods.worth import Worth
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import channel_at, coupling_at, role_sums
 from fdfans_torch.model.problem import Problem, is_coupled, planes
-from fdfans_torch.numerics.batch import Batch, where
+from fdfans_torch.numerics.batch import Batch, picked, where
 from fdfans_torch.physics.channel import TURN
 
 _BEAM_STEPS = 2
@@ -195,7 +195,7 @@ def _swapped(problem: Problem, point: Point, utility: Utility) -> Point:
     positions = point.layout.positions[index].take_along_dim(order[..., None], 1)
     layout, channel = (
         point.layout[index].replace(positions=positions),
-        point.channel[index].take_along_dim(order[:, None], 2),
+        picked(point.channel[index], order[:, None]),
     )
     found = Point.of(problem[index], layout, channel, utility[index])
     outside = (problem.array.project(positions) - positions).abs().amax((1, 2))

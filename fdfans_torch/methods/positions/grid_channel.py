@@ -9,7 +9,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.positions.grid import Grid, grid_for
 from fdfans_torch.model.problem import Problem, has_beams, sources_of
-from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.batch import Batch, picked
 from fdfans_torch.numerics.kernels import in_pieces, piece_size
 from fdfans_torch.physics.tiles import normalised, tile_error, tile_fields
 from fdfans_torch.support.limits import MOST_FIELD_NUMBERS
@@ -72,7 +72,7 @@ class GridChannel(Batch):
     def at(self, points: Tensor) -> Tensor:
         """Complex h [B·S, K, n] at the points [B·S, n]."""
         assert self.parts is not None
-        chosen = self.parts.take_along_dim(points.view(len(self), 1, -1), 2).double()
+        chosen = picked(self.parts, points.view(len(self), 1, -1)).double()
         channel = torch.complex(*chosen.chunk(2, 1)) * self.scale[..., None]
         return channel.unflatten(2, (-1, points.shape[1])).transpose(1, 2).flatten(0, 1)
 

@@ -137,8 +137,10 @@ class UtilitySurface(Surface):
         margins = self.utility.margins(
             Downlink(downlink.gains.detach(), downlink.shares), uplink.detach(), coupling
         )
-        prices = margins.by_gain * downlink.shares[:, None], margins.by_uplink
-        (by_channel,) = torch.autograd.grad((downlink.gains, uplink), channel, prices)
+        prices = margins.by_gain * downlink.shares[:, None].detach()
+        with torch.enable_grad():  # as one number: for given outputs torch would import SymPy
+            worth = (prices * downlink.gains).sum() + (margins.by_uplink * uplink).sum()
+        (by_channel,) = torch.autograd.grad(worth, channel)
         slopes = _position_slopes(x, z, sources, fields, by_channel.real, by_channel.imag)
         slope_x, slope_z = (
             slope + margins.by_coupling[:, None] * leak

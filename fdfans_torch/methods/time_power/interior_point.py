@@ -21,7 +21,7 @@ from torch import Tensor
 from fdfans_torch.methods.time_power.concave import RATE_MARGIN, Concave, rate_model
 from fdfans_torch.methods.time_power.newton import NewtonSystem, Parts
 from fdfans_torch.numerics.iterate import iterate
-from fdfans_torch.numerics.kernels import kernel
+from fdfans_torch.numerics.kernels import kernel, without_autograd
 
 _ITERATIONS = 150
 _FRACTION_TO_BOUNDARY = 0.99
@@ -133,6 +133,7 @@ def _opening(problem: Concave, tangents: Tensor) -> tuple[Iterate, Tensor, Tenso
     )
 
 
+@without_autograd
 def maximise(problem: Concave, tolerance: float, tangents: Tensor | None = None) -> Iterate:
     """Solve the relaxation, or the restriction from the levels `tangents` [K, B]."""
     start, barrier, weights = _opening(problem, problem.live if tangents is None else tangents)

@@ -49,8 +49,8 @@ class Harvester(ABC):
 
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
         """f and f′, outside autograd's graph."""
-        with torch.enable_grad():
-            received = received.detach().requires_grad_()
+        with torch.inference_mode(False), torch.enable_grad():
+            received = received.detach().clone().requires_grad_()
             power = self.power(received)
             return power.detach(), torch.autograd.grad(power.sum(), received)[0]
 

@@ -1,5 +1,6 @@
 """Straight lines through points: what a threshold and a measured curve have in common."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from fdfans_torch.physics.harvesters.harvester import Harvester, require_passive
 from fdfans_torch.support.errors import InputError
 
 Points = tuple[tuple[float, float], ...]  # (input, output) in watts
-_TINY = 1e-300
+_TINY_WIDTH = 1e-150
 
 
 def _lines(points: Points, received: Tensor) -> Tensor:
@@ -89,13 +90,20 @@ class _Rounded(Harvester):
         return self.power_and_slope(received)[0]
 
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
-        inputs, outputs = np.array(self.curve).T
-        bends = np.diff(np.diff(outputs) / np.diff(inputs), prepend=0, append=0)
-        power = slope = torch.zeros_like(received)
-        for corner, bend in zip(inputs.tolist(), bends.tolist(), strict=True):
-            beyond, width = received - corner, self.width * corner
-            root, at_zero = (beyond.square() + width**2).sqrt(), math.hypot(corner, width)
-            # (beyond + root − its value at 0)/2, in a form that cancels less near 0.
-            power = power + bend / 2 * received * (1 + (beyond - corner) / (root + at_zero + _TINY))
-            slope = slope + bend / 2 * (1 + beyond / (root + _TINY))
-        return power, slope
+        # The changes of slope sum to 0, which takes the straight part out of every term.
+        efficiency, slope = torch.zeros_like(received), torch.zeros_like(received)
+        for corner, bend in _bends(self.curve):
+            beyond, width = received - corner, self.width * corner + _TINY_WIDTH
+            root = beyond.square().add_(width**2).sqrt()
+            # (root − its value at 0)/x, in a form that cancels less near 0.
+            efficiency.addcdiv_(beyond - corner, root + math.hypot(corner, width), value=bend / 2)
+            slope.addcdiv_(beyond, root, value=bend / 2)
+        return efficiency * received, slope
+
+
+@functools.lru_cache(8)
+def _bends(curve: Points) -> list[tuple[float, float]]:
+    """Each corner with its change of slope."""
+    inputs, outputs = np.array(curve).T
+    bends = np.diff(np.diff(outputs) / np.diff(inputs), prepend=0, append=0)
+    return list(zip(inputs.tolist(), bends.tolist(), strict=True))
