@@ -18,7 +18,8 @@ _SCENARIOS = {
 }
 _METHOD = (
     "Each cell is the share of the cold solver's mean value, and how many times faster the solve "
-    "is, on {} instances and uncompiled. Prices go through the warm start's decoder.\n"
+    "is, on {} instances and uncompiled. Prices go through the warm start's decoder. "
+    "Places within a quarter of a wavelength count as the same.\n"
 )
 
 
@@ -45,9 +46,18 @@ def _column(problem: fd.Problem) -> dict[str, str]:
         shares[name] = float(value.sum() / answer.value.sum())
         seconds[name] = min(seconds[name], time.perf_counter() - started)
     cold = seconds.pop("none")
-    return {
+    cells = {
         name: f"{100 * shares[name]:.2f} %, {cold / each:.1f}×" for name, each in seconds.items()
     }
+    return cells | {"TX places that another `seed` finds too": _repeated(problem, found)}
+
+
+def _repeated(problem: fd.Problem, found: fd.Allocation) -> str:
+    """A network can learn an answer's positions only as far as the solver repeats them."""
+    other = fd.solve(problem, fd.Solver(compile=False, seed=1)).allocation
+    apart = (other.positions[:, :, None] - found.positions[:, None]).norm(dim=-1)
+    near = ((apart < problem.wavelength / 4) & found.tx[:, None]).any(2) & other.tx
+    return f"{100 * near.sum() / other.tx.sum():.0f} %"
 
 
 def section(settings: Settings) -> report.Section:

@@ -13,6 +13,7 @@ from benchmarks import (
     claims,
     kernels,
     parallel,
+    pretrained,
     release,
     report,
     robustness,
@@ -58,6 +59,7 @@ TABLES = {
     ),
     "robustness": Table("The default solver in random settings", robustness.section, usual=False),
     "ceiling": Table("The most that a start could save", ceiling.section, usual=False),
+    "pretrained": Table("The shipped networks", pretrained.section, usual=False),
     "claims": Table(
         "The paper's claims", lambda run: Section(claims.table(run.device)), usual=False
     ),
@@ -66,7 +68,7 @@ TABLES = {
 
 def _parser() -> argparse.ArgumentParser:
     listing = (
-        f"  {name:10}{table.title}{'' if table.usual else ' (only when named)'}"
+        f"  {name:12}{table.title}{'' if table.usual else ' (only when named)'}"
         for name, table in TABLES.items()
     )
     parser = argparse.ArgumentParser(

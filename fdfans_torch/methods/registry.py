@@ -27,6 +27,9 @@ class Method(Generic[_Function]):
     options: Mapping[str, Number] = field(default_factory=dict)  # under `solver.options`
     # Or else only the WSR, without enforced rates, steered beams or a harvester that is not linear.
     any_system: bool = True
+    # Part of the global search, whose blocks do some of each other's work: the positions may choose
+    # the roles, and the beams follow every layout.
+    joint: bool = False
 
 
 TIME_POWER: dict[str, Method[ScheduleMethod]] = {
@@ -35,17 +38,17 @@ TIME_POWER: dict[str, Method[ScheduleMethod]] = {
     "equal": Method(equal.schedule),
 }
 POSITIONS: dict[str, Method[LayoutMethod]] = {
-    "search": Method(position_search.propose),
+    "search": Method(position_search.propose, joint=True),
     "gradient": Method(gradient.propose),
     "paper": Method(paper_positions.propose, any_system=False),
     "particle_swarm": Method(particle_swarm.propose, particle_swarm.OPTIONS),
     "random": Method(random.propose),
 }
 ROLES: dict[str, Method[LayoutMethod]] = {
-    "search": Method(role_search.propose),
+    "search": Method(role_search.propose, joint=True),
     "paper": Method(paper_roles.propose, any_system=False),
 }
-BEAM_METHODS: dict[str, Method[LayoutMethod]] = {"search": Method(beam_search.propose)}
+BEAM_METHODS: dict[str, Method[LayoutMethod]] = {"search": Method(beam_search.propose, joint=True)}
 # In a round's order. These blocks also take `none`, and a method of the user's own.
 LAYOUT_BLOCKS = {"positions": POSITIONS, "roles": ROLES, "beams": BEAM_METHODS}
 BLOCKS: dict[str, Mapping[str, Method[Any]]] = {"time_power": TIME_POWER, **LAYOUT_BLOCKS}

@@ -92,6 +92,12 @@ def decisive_settings(solver: Solver) -> dict[str, Any]:
     return solver_record(solver) | {"compile": None, "batch_size": None}
 
 
+def is_joint(solver: Solver, block: str) -> bool:
+    """Whether a block's method is part of the global search."""
+    choice = getattr(solver, block)
+    return any(method.joint and name == choice for name, method in LAYOUT_BLOCKS[block].items())
+
+
 def layout_methods(solver: Solver, scheme: Scheme) -> dict[str, LayoutMethod]:
     """The method of each block that the scheme and the solver both allow, in a round's order.
 

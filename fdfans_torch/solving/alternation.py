@@ -14,7 +14,7 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.registry import TIME_POWER
-from fdfans_torch.methods.settings import Solver, layout_methods
+from fdfans_torch.methods.settings import Solver, is_joint, layout_methods
 from fdfans_torch.model.allocation import Allocation, Layout, Proposals
 from fdfans_torch.model.constraints import check, layout_feasible
 from fdfans_torch.model.gains import channel_at, gains_of
@@ -78,7 +78,7 @@ class Alternation:
     @property
     def shares_roles(self) -> bool:
         """Whether the position search may choose the roles too."""
-        return self.scheme.chooses_roles and self.solver.roles == "search"
+        return self.scheme.chooses_roles and is_joint(self.solver, "roles")
 
     def follow(self, problem: Problem, layout: Layout, known: Schedule | None = None) -> Incumbent:
         """Let time and power follow a layout. A `known` schedule stays where it is better."""
@@ -113,7 +113,7 @@ class Alternation:
         problem = self.problem[index]
         if not has_beams(problem):
             return self.follow(problem, layout, known)
-        if self.solver.beams == "search":
+        if is_joint(self.solver, "beams"):
             return self.follow(problem, best_beams(problem, layout, self.scheme), known)
         plain = matched_beams(problem, layout, channel_at(problem, layout.positions))
         best = self.follow(problem, plain, known)
@@ -173,7 +173,7 @@ class Alternation:
             sum_rate=point.rates.sum(-1),
             scheme_definition=self.scheme,
             shares_roles=self.shares_roles,
-            searches_positions=self.scheme.moves and solver.positions == "search",
+            searches_positions=self.scheme.moves and is_joint(solver, "positions"),
             thorough=solver.thorough,
             tolerance=solver.tolerance,
             seed=solver.seed,

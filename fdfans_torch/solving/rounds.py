@@ -8,7 +8,7 @@ from torch import Tensor
 from fdfans_torch.bounds.upper import scaled_bound, upper_bound
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.registry import LAYOUT_BLOCKS
-from fdfans_torch.methods.settings import Solver, layout_methods
+from fdfans_torch.methods.settings import Solver, is_joint, layout_methods
 from fdfans_torch.model.link import is_papers, link_at, schedule_of
 from fdfans_torch.model.problem import Problem, has_beams, is_symmetric
 from fdfans_torch.model.schemes import Scheme
@@ -19,7 +19,7 @@ from fdfans_torch.solving.alternation import Alternation, Incumbent, Rounds
 def asked_methods(problem: Problem, solver: Solver, scheme: Scheme) -> list[LayoutMethod]:
     """Those of a round. The built-in search for beams follows each layout instead."""
     blocks = layout_methods(solver, scheme)
-    if solver.beams == "search" or not has_beams(problem):
+    if is_joint(solver, "beams") or not has_beams(problem):
         blocks.pop("beams", None)
     return list(blocks.values())
 
@@ -88,7 +88,7 @@ def beat_isotropic(search: Alternation, rounds: Rounds) -> Rounds:
 
 def is_built_in(solver: Solver) -> bool:
     """Whether the beams are searched for, and no method of the user's could see a stand-in."""
-    return solver.beams == "search" and all(
+    return is_joint(solver, "beams") and all(
         getattr(solver, block) in [*methods, "none"] for block, methods in LAYOUT_BLOCKS.items()
     )
 

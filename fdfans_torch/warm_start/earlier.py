@@ -8,7 +8,7 @@ from torch import Tensor
 
 from fdfans_torch.io.results.results_file import load
 from fdfans_torch.methods.own import method_name
-from fdfans_torch.methods.settings import Solver
+from fdfans_torch.methods.settings import Solver, is_joint
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
 from fdfans_torch.model.gains import gains_at, gains_of, role_sums
@@ -64,7 +64,7 @@ class Earlier:
         asked, method = Setting.of(problem), method_name(solver.positions)
         own = replace(Setting.of(self.problem), users=asked.users, p_avg_dbm=asked.p_avg_dbm)
         # Positions that no global search chose would still take the place of one.
-        weaker = solver.positions == "search" and self.method != method
+        weaker = is_joint(solver, "positions") and self.method != method
         return own.unmet(asked) + [f"solver.positions={self.method}, not {method}"] * weaker
 
     def _rows(self, problem: Problem) -> Tensor:

@@ -4,6 +4,7 @@ Over a tile, each source's field is taken as its profile along x times its profi
 phase's xz term is lost. |h|² is then a sum of such products, two for each pair of sources.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,15 +21,14 @@ from fdfans_torch.physics.channel import Sources, relative_fields
 MOST_PATHS = 4
 
 
-def _products(real: Tensor, imaginary: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Of profiles [B, T, K, L, P]: Σ|f|², and both parts of f·conj(f′) for each pair."""
-    pairs = [(a, b) for a in range(real.shape[3]) for b in range(a)]
-    x, y = real.unbind(3), imaginary.unbind(3)
-    return (
-        (real * real + imaginary * imaginary).sum(3, keepdim=True),
-        torch.stack([x[a] * x[b] + y[a] * y[b] for a, b in pairs], 3),
-        torch.stack([y[a] * x[b] - x[a] * y[b] for a, b in pairs], 3),
-    )
+def _products(real: Tensor, imaginary: Tensor) -> list[Tensor]:
+    """Of profiles [B, T, K, L, P]: the parts of f·conj(f′) for each pair, in runs along L."""
+    parts = []
+    for apart in range(1, real.shape[3]):
+        x, y = real[:, :, :, apart:], imaginary[:, :, :, apart:]
+        other_x, other_y = real[:, :, :, :-apart], imaginary[:, :, :, :-apart]
+        parts += [(x * other_x).addcmul_(y, other_y), (y * other_x).addcmul_(x, other_y, value=-1)]
+    return parts
 
 
 @kernel
@@ -37,21 +37,19 @@ def _profiles(sources: Sources, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
     middle_x, middle_z = x.mean(-1, keepdim=True), z.mean(-1, keepdim=True)
     amplitude, lag = relative_fields(x, middle_z, sources)
     cosine, sine = amplitude * lag.cos(), amplitude * lag.sin()
-    own, real, imaginary = _products(
-        sources.real * cosine + sources.imaginary * sine,
-        sources.imaginary * cosine - sources.real * sine,
-    )
-    along_x = torch.cat((own, 2 * real, 2 * imaginary), 3)
+    real = (sources.real * cosine).addcmul_(sources.imaginary, sine)
+    imaginary = (sources.imaginary * cosine).addcmul_(sources.real, sine, value=-1)
+    own = real.square().addcmul_(imaginary, imaginary).sum(3, keepdim=True)
+    along_x = torch.cat((own, *_products(real, imaginary)), 3)
 
     amplitude, lag = relative_fields(middle_x, z, sources)
     middle_amplitude, middle_lag = relative_fields(middle_x, middle_z, sources)
     power = sources.real.square() + sources.imaginary.square()
     own = (power * amplitude.square()).sum(3, keepdim=True)
     own = own / ((power * middle_amplitude.square()).sum(3, keepdim=True) + 1e-30)
-    amplitude, lag = amplitude / middle_amplitude, lag - middle_lag
-    # Conjugated, so that the product's real part is a plain sum over R.
-    _, real, imaginary = _products(amplitude * lag.cos(), amplitude * lag.sin())
-    return along_x, torch.cat((own, real, imaginary), 3)
+    # Each pair counts twice. Conjugated, so that the product's real part is a plain sum over R.
+    amplitude, lag = amplitude * (math.sqrt(2) / middle_amplitude), lag - middle_lag
+    return along_x, torch.cat((own, *_products(amplitude * lag.cos(), amplitude * lag.sin())), 3)
 
 
 def _weighted(along_x: Tensor, along_z: Tensor, prices: Tensor) -> Tensor:
