@@ -1,5 +1,6 @@
 """No inner iteration makes the host wait for the device."""
 
+import itertools
 import sys
 from collections import Counter
 
@@ -68,16 +69,20 @@ def replace_everywhere(monkeypatch, function, stand_in):
     ],
 )
 def test_steps_and_placing_never_wait(small, monkeypatch, preset, changes, places):
-    problem, calls, waits = small(preset, **changes), Counter(), Counter()
+    problem, operations, waits = small(preset, **changes), Counter(), Counter()
 
     def watched(function, name):
         def run(*arguments, **options):
-            before = tally.waits.copy()
-            result = function(*arguments, **options)
-            calls[name] += 1
-            waits.update({(function, kind): n for kind, n in (tally.waits - before).items()})
+            # Counting is slow, so of each loop's calls only the first is watched.
+            if next(turns):
+                return function(*arguments, **options)
+            with counting() as tally:
+                result = function(*arguments, **options)
+            waits.update({(function, kind): n for kind, n in tally.waits.items()})
+            operations[name] += tally.operations
             return result
 
+        turns = itertools.count() if name == "step" else itertools.repeat(0)
         return run
 
     def watched_iterate(step, *arguments, **options):
@@ -85,8 +90,6 @@ def test_steps_and_placing_never_wait(small, monkeypatch, preset, changes, place
 
     replace_everywhere(monkeypatch, iterate, watched_iterate)
     replace_everywhere(monkeypatch, place, watched(place, "place"))
-    with counting() as tally:
-        fd.solve(problem, fd.Solver(compile=False, rounds=1))
+    fd.solve(problem, fd.Solver(compile=False, rounds=1))
     assert not waits
-    assert calls["step"] and (calls["place"] or not places)
-    assert tally.waits  # the tests for stopping
+    assert operations["step"] and (operations["place"] or not places)

@@ -8,8 +8,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import fdfans_torch as fd
+from fdfans_torch.methods.time_power.prices import Users
+from fdfans_torch.methods.time_power.relaxed import relax
 from fdfans_torch.model.schemes import SCHEMES
-from fdfans_torch.numerics import kernels
+from fdfans_torch.numerics import kernels, quasi_newton
 from fdfans_torch.solving.solve import settle
 from fdfans_torch.support.presets import preset_names
 
@@ -166,6 +168,23 @@ def test_every_kernel_is_one_graph_that_meets_eager(small, monkeypatch):
     assert compiled.provenance["solver"]["compile"] is True
     for name in ("wsr", "time_power_bound", "upper_bound"):
         torch.testing.assert_close(getattr(compiled, name), getattr(eager, name), rtol=1e-7, atol=0)
+
+
+def test_the_kernels_of_many_users_and_of_beams_are_one_graph_each(monkeypatch):
+    monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))
+    gain = torch.logspace(-1, 3, 120, dtype=torch.float64).view(40, 3)
+    ones = torch.ones_like(gain[0])
+    users = Users(gain, ones[None], ones, 2 * ones, ones)
+
+    def bowl(point, centre):
+        return -(point - centre).square().sum(-1), 2 * (centre - point)
+
+    centre = gain[:4].T.contiguous()
+    with kernels.fused(True):
+        bound = relax(users).bound
+        found, _ = quasi_newton.maximise(bowl, 0 * centre, centre, tolerance=1e-16, limit=20)
+    torch.testing.assert_close(bound, relax(users).bound, rtol=1e-9, atol=0)
+    torch.testing.assert_close(found, centre)
 
 
 def test_falls_back_to_eager_without_a_compiler(small, monkeypatch):

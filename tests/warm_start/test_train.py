@@ -67,6 +67,10 @@ def test_learns_from_a_users_results_and_solves_without_lightning(train, run):
         run("scenario=multipath", *ARRAY, "instances=20", "plots=false", "output_dir=mine")[0] == 0
     )
     assert "Give the scenario" in train("data=mine")[2]
+    assert (
+        "another scenario.harvester"
+        in train(*ARRAY, "data=mine", "scenario.harvester=threshold")[2]
+    )
     status, out, _ = train(
         *ARRAY, "data=[mine,mine/results.npz]", "epochs=0", "plots=false", "output_dir=net"
     )
