@@ -45,16 +45,26 @@ class _Market(NamedTuple):
     break_even: Tensor
     papr: Tensor
 
-    def fits(self, off_demand: Tensor, on_demand: Tensor, turning: Tensor, ratio: Tensor) -> Tensor:
-        """Whether a user with t = `turning` and n_on/n_off = `ratio` gains by being on."""
+    def slack(
+        self, off_demand: Tensor, on_demand: Tensor, turning: Tensor, ratio: Tensor
+    ) -> Tensor:
+        """Not negative where a user with t = `turning` and n_on/n_off = `ratio` fits.
+
+        It is no mask, since a compiled kernel stores masks slowly.
+        """
         clearing = (off_demand.clamp(min=TINY) / (1 - 1 / self.papr)).log_().div_(self.off_decay)
         step = turning.addcmul(ratio, clearing.clamp_(-self.off_price, self.break_even))
-        return step >= (on_demand * self.papr).log_().div_(self.on_decay).clamp_(min=-self.on_price)
+        return step.sub_(
+            (on_demand * self.papr).log_().div_(self.on_decay).clamp_(min=-self.on_price)
+        )
 
 
 def _by_rank(turning: Tensor, *times: Tensor) -> list[Tensor]:
-    """For each user the sums [K, B] over those whose t is at least its own, to float32's digits."""
+    """For each user the sums [K, B] over those whose t is at least its own."""
     # Comparing all pairs is quicker than sorting, for as few users as this method is given.
+    if torch.compiler.is_compiling():
+        return [time[:, None].where(turning[:, None] >= turning, 0.0).sum(0) for time in times]
+    # Unfused, the pairs go through memory, and float32's digits are enough to rank.
     keys = turning.float()
     ahead = torch.ge(keys[:, None], keys, out=keys.new_empty(len(keys), *keys.shape))
     return [(ahead * time.float()[:, None]).sum(0).double() for time in times]
@@ -74,7 +84,7 @@ def _step(state: Relaxed, fixed: tuple[Users, Tensor]) -> Relaxed:
 
     turning = margins(users, off, on).mul_(on_scale)
     left, taken = _by_rank(turning, off.time, on.time)
-    fits = market.fits(all_off - left, taken, turning, on_scale / off_scale)
+    fits = market.slack(all_off - left, taken, turning, on_scale / off_scale) >= 0
     side = (turning - turning.masked_fill(fits, -torch.inf).amax(0)).sign_()
     above, first = side.clamp(min=0), side.abs_().neg_().add_(1)
     # Users who tie as the first that does not fit are taken to be alike.
@@ -84,7 +94,7 @@ def _step(state: Relaxed, fixed: tuple[Users, Tensor]) -> Relaxed:
     )
     own_off, own_on = ((first * slot.time).sum(0) + TINY for slot in (off, on))
     left, taken = all_off - (above * off.time).sum(0), (above * on.time).sum(0)
-    partly = market.fits(left, taken, turning, on_scale / off_scale)
+    partly = market.slack(left, taken, turning, on_scale / off_scale) >= 0
     share = ((1 / papr - taken) / own_on).minimum((left - 1 + 1 / papr) / own_off).clamp(0, 1)
     on_share = above.addcmul_(first, share * partly)
     off_share = 1 - on_share
