@@ -126,8 +126,16 @@ class Utility(Batch):
         return self.replace(elasticity=self.elasticity + damping[:, None])
 
     def softened(self) -> Self:
-        """For long steps: without barriers, and with a moderate elasticity."""
+        """For long steps: without barriers, and with a moderate elasticity.
+
+        A held rate whose time is free has u = 0, and a long step would give away all its gain. As
+        b ∝ 1/g, the elasticity η = 4 that holds up the neediest user gives the others u ∝ b^(η−1).
+        """
+        highest, neediest = self.barrier.max(-1, keepdim=True)
+        least = (self.barrier / (highest + _TINY)) ** (_SOFT_ELASTICITY - 1)
+        weights = self.weights.maximum(least * self.weights.gather(-1, neediest))
         return self.replace(
+            weights=weights / weights.sum(-1, keepdim=True).clamp(min=_TINY),
             barrier=torch.zeros_like(self.barrier),
             elasticity=(self.elasticity / (1 - self.barrier)).clamp(max=_SOFT_ELASTICITY),
         )

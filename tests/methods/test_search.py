@@ -162,3 +162,11 @@ def test_the_fast_solver_is_within_half_a_per_cent(preset):
     fast = fd.solve(problem, fd.Solver.preset("fast"))
     assert fd.check(problem, fast.allocation).feasible.all()
     assert fast.wsr.mean() > 0.995 * fd.solve(problem).wsr.mean()
+
+
+@pytest.mark.parametrize("beam", ["steered", "ideal"])
+def test_fairness_at_low_snr_keeps_the_gains_of_users_whose_time_is_free(beam):
+    scenario = fd.Scenario.preset("multipath", objective="max_min", beam=beam, users=4)
+    weak, strong = (scenario.replace(p_avg_dbm=power).sample(4) for power in (-10, 10))
+    borrowed = fd.allocate(weak, fd.solve(strong).allocation.layout)
+    assert (fd.solve(weak).value > 0.99 * borrowed.value).all()
