@@ -73,7 +73,6 @@ class Link(Batch):
     goal: Goal
     half_duplex: bool = False  # the station is silent in every uplink slot
     harvest: Harvest | None = None
-    radiating: Tensor | None = None  # [B, K] if given: 1 for a slot at peak, 0 for a silent one
 
     @property
     def weights(self) -> Tensor:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -111,6 +112,17 @@ def _pick(value: Any, index: slice | Tensor) -> Any:
 def choose(mask: Tensor, chosen: Tensor, other: Tensor) -> Tensor:
     """`torch.where` with a mask [B] over the leading axis."""
     return torch.where(mask.view(-1, *[1] * (chosen.dim() - 1)), chosen, other)
+
+
+def repeated(batch: _Batch, count: int, device: torch.device) -> _Batch:
+    """`count` copies of the whole batch, one after the other."""
+    return batch[torch.arange(len(batch), device=device).repeat(count)]
+
+
+def best_copies(scores: Tensor) -> Tensor:
+    """Where each instance's best copy is [B] in a `repeated` batch with the scores [S, B]."""
+    instances = torch.arange(scores.shape[1], device=scores.device)
+    return scores.nan_to_num(-math.inf).argmax(0) * len(instances) + instances
 
 
 def picked(values: Tensor, columns: Tensor) -> Tensor:

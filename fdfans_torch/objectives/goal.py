@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.numerics.batch import Batch
-from fdfans_torch.objectives.objective import Objective, Terms
+from fdfans_torch.objectives.objective import Objective, Program, Terms
 from fdfans_torch.objectives.weighted_sum import WeightedSum
 from fdfans_torch.support.errors import InputError
 
@@ -47,6 +47,11 @@ class Goal(Batch):
     def is_weighted_sum(self) -> bool:
         """Whether it is the paper's: Σα·R and nothing more."""
         return self.objective.is_weighted_sum and self.required is None
+
+    def program(self) -> Program:
+        """The objective's standard form, with the largest weight scaled to 1."""
+        weights = self.terms.weights / self.terms.weights.amax(-1, keepdim=True).clamp(min=1e-300)
+        return self.objective.program(self.terms.replace(weights=weights))
 
     def require_optimum(self) -> None:
         """Refuse a goal that has no best schedule."""

@@ -111,6 +111,4 @@ def common_rate_optimum(link: Link) -> Optimum:
     weights = (1 - users.papr * model.peak_price).clamp(min=0) * model.by_rate
     nothing, on_price = torch.zeros_like(weights), (1 - link.papr * found.level[:, 0]).clamp(min=0)
     off_price = torch.ones_like(on_price)
-    return Optimum(
-        schedule, link.merit(schedule), levels, nothing, weights, nothing, off_price, on_price
-    )
+    return Optimum(schedule, link.merit(schedule), weights, nothing, off_price, on_price)

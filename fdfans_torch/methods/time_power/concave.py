@@ -9,10 +9,11 @@ The first term is concave. The second spoils that, and is replaced by a linear c
 
 - In the *relaxation* by its chord, b·ln(1 + s). That is the rate if the two parts of the slot are
   coded apart, and so at least R. A user whose SINR is below s has no use for the second part.
-- In a *restriction* by its tangent at a level ℓ = b/A. That is at most R, and exact at ℓ.
+- In a *restriction* by its tangent at a level ℓ = b/A. That is at most R, and exact at ℓ. A slot
+  whose level is 0 stays silent, as all do in half duplex.
 
-Both are exact without self-interference, and where the link pins each slot to off or on. The
-constraints, with their multipliers, are
+Both are exact without self-interference and in silent slots. The constraints, with their
+multipliers, are
 
     Σa + E/ρ ≤ 1  (Λ₀),      Σb ≤ E/ρ  (Λ₁),      E ≤ 1,
     R ≥ level·t  (π),        R ≥ required  (ν),
@@ -25,7 +26,6 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.prices import DEAFENING
 from fdfans_torch.model.link import Link
 from fdfans_torch.objectives.objective import Program
 from fdfans_torch.physics.rate import NATS_PER_BIT
@@ -38,8 +38,7 @@ class Concave(NamedTuple):
     """A link and a `Program`. A user who is not `live` can earn nothing, and takes no part."""
 
     live: Tensor  # [K, B] 1 or 0
-    may_off: Tensor  # [K, B] 1, or 0 for a slot that is pinned on
-    may_on: Tensor
+    may_on: Tensor  # [K, B] 1, or 0 for a slot that stays silent
     gain: Tensor  # [K, B] g
     linear: Tensor  # [K, B]
     logarithmic: Tensor  # [K, B]
@@ -51,8 +50,8 @@ class Concave(NamedTuple):
     overhead: Tensor  # [B]
 
     @classmethod
-    def of(cls, link: Link, program: Program, required: Tensor | None) -> Self:
-        """`required` is [B, K] in bit/s/Hz."""
+    def of(cls, link: Link, program: Program, required: Tensor | None, may_on: Tensor) -> Self:
+        """`required` is [B, K] in bit/s/Hz, and `may_on` a mask [B, K]."""
         floors = [torch.zeros_like(link.snr)]
         floors += [] if required is None else [required * (NATS_PER_BIT * (1 + RATE_MARGIN))]
         wanted = program.linear + program.logarithmic + program.level + floors[-1]
@@ -63,15 +62,14 @@ class Concave(NamedTuple):
 
         return cls(
             users(torch.ones_like(link.snr)),
-            1 - users(0 * link.snr if link.radiating is None else link.radiating),
-            1 - users(0 * link.snr if link.radiating is None else 1 - link.radiating),
+            users(may_on.to(link.snr.dtype)),
             users(link.snr),
             users(program.linear),
             users(program.logarithmic),
             users(program.level),
             torch.stack([users(floor) for floor in floors]),
             link.papr,
-            torch.full_like(link.inr, DEAFENING) if link.half_duplex else link.inr * link.papr,
+            link.inr * link.papr,
             program.energy_price,
             program.overhead,
         )
@@ -103,23 +101,22 @@ def rate_model(
     """At the times a and b [K, B] and E [B]: of the restriction at `levels`, or the relaxation."""
     harvest = problem.gain * (energy - problem.papr * on * problem.live)
     if levels is None:
-        uses_on = problem.may_on * (harvest > problem.peak_inr * off).logical_or(
-            problem.may_off == 0
-        )
+        uses_on = problem.may_on * (harvest > problem.peak_inr * off)
         off_cost, on_cost = torch.zeros_like(energy), uses_on * problem.peak_inr.log1p()
     else:
-        uses_on, (off_cost, on_cost) = problem.live, tangent_costs(problem.peak_inr, levels)
-    leak, time = uses_on * problem.peak_inr, (off * problem.may_off).addcmul(uses_on, on)
+        uses_on = problem.may_on
+        off_cost, on_cost = tangent_costs(uses_on * problem.peak_inr, levels)
+    leak, time = uses_on * problem.peak_inr, off.addcmul(uses_on, on)
     sinr = harvest.addcmul(leak, on) / time
     efficiency, inverse = sinr.log1p(), (1 + sinr).reciprocal()
     by_time = efficiency - sinr * inverse
     harvest_by_on = leak - problem.gain * problem.papr
     return RateModel(
         rate=time * efficiency - off_cost * off - on_cost * on,
-        by_off=by_time * problem.may_off - off_cost,
+        by_off=by_time - off_cost,
         by_on=(uses_on * by_time).addcmul(harvest_by_on, inverse) - on_cost,
         by_energy=problem.gain * inverse,
         curvature=inverse.square() / time,
-        along_off=-sinr * problem.may_off,
+        along_off=-sinr,
         along_on=harvest_by_on - uses_on * sinr,
     )

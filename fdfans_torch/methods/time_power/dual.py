@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -13,6 +14,7 @@ from fdfans_torch.model.link import Link
 from fdfans_torch.physics.beams.beam import Downlink
 
 _GAP = 1e-9
+_RELAXED_GAP = 1e-5
 _ROUGH_GAP = 1e-4
 # Slot 0 then takes this little time, and all rates could be so much higher without it.
 _INSTANT_PAPR, _INSTANT_LOSS = 1e12, 2e-12
@@ -24,20 +26,15 @@ def bounded_schedule(link: Link) -> Scheduled:
     With a linear harvester it is optimal without self-interference, and in half duplex.
     """
     if link.harvest is not None:
-        exact = link.goal.is_weighted_sum or link.half_duplex
-        return one_level.best_schedule(
-            link, bounded_schedule if exact else relaxed_schedule, relaxed_schedule
-        )
+        return one_level.best_schedule(link, partial(relaxed_schedule, gap=_GAP), relaxed_schedule)
     return (weighted_sum if link.goal.is_weighted_sum else general).best_schedule(link)
 
 
-def relaxed_schedule(link: Link) -> Scheduled:
+def relaxed_schedule(link: Link, gap: float = _RELAXED_GAP) -> Scheduled:
     """The schedule of the convex relaxation, whose multipliers give the slopes of its bound."""
     if link.harvest is not None:
         return one_level.rough_schedule(link, relaxed_schedule)
-    return (weighted_sum.rough_schedule if link.goal.is_weighted_sum else general.relaxed_schedule)(
-        link
-    )
+    return (weighted_sum if link.goal.is_weighted_sum else general).relaxed_schedule(link, gap)
 
 
 def time_power_bound(link: Link, gap: float = _GAP) -> Tensor:

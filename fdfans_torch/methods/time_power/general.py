@@ -19,42 +19,31 @@ from fdfans_torch.methods.time_power.optimum import (
     optimum_of,
     proven_bound,
 )
+from fdfans_torch.methods.time_power.patterns import on_off_patterns
 from fdfans_torch.methods.time_power.scheduled import Scheduled
-from fdfans_torch.model.link import Link
-from fdfans_torch.numerics.batch import indices, put, where
+from fdfans_torch.model.link import Link, Schedule
+from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
 from fdfans_torch.objectives.goal import RATE_TOLERANCE, Goal, merit_of_share
 from fdfans_torch.objectives.max_min import MaxMin
 
 _TOLERANCE = 1e-8
-_ROUGH_TOLERANCE = 1e-5
 _CLOSED_GAP = 2e-7
-_UNDECIDED_USERS = 3
 
 
-def _on_off_choices(relaxed: Optimum, count: int) -> list[Tensor]:
-    """Levels [B, K] of 0 or 1: all choices for the `count` users of least regret."""
-    undecided = relaxed.regret.argsort(dim=1, stable=True)[:, :count]
-    bits = torch.arange(undecided.shape[1], device=undecided.device)
-    choices = torch.arange(2 ** len(bits), device=bits.device)[:, None] >> bits & 1
-    rounded = relaxed.levels.round()
-    return [rounded.scatter(1, undecided, on.to(rounded).expand_as(undecided)) for on in choices]
-
-
-def _restricted(link: Link, relaxed: Optimum, index: Tensor, starts: Sequence[Tensor]) -> Optimum:
+def _restricted(link: Link, relaxed: Optimum, index: Tensor, starts: Sequence[Schedule]) -> Optimum:
     """For the instances `index`, the best of the relaxation's own schedule and its restrictions.
 
-    `starts` are further levels [B, K] to begin from.
+    They begin at the on-off patterns near it, and at the levels of any further `starts`.
     """
     if link.half_duplex or len(index) == 0:
         return relaxed
     link, own = link[index], relaxed[index]
-    levels = [own.levels, *(start[index] for start in starts)]
-    levels += _on_off_choices(own, _UNDECIDED_USERS)
-    instances = torch.arange(len(index), device=index.device)
-    copies = link[instances.repeat(len(levels))]
-    found = optimum_of(copies, copies.goal.required, _TOLERANCE, torch.cat(levels))
-    winner = found.merit.nan_to_num(-math.inf).view(len(levels), -1).argmax(0)
-    best = found[winner * len(index) + instances]
+    levels = own.schedule.relative_power[:, 1:] / link.papr[:, None]
+    others = (start.relative_power[None, index, 1:] / link.papr[:, None] for start in starts)
+    levels = torch.cat((on_off_patterns(levels, link.snr, held=True), *others))
+    copies = repeated(link, len(levels), index.device)
+    found = optimum_of(copies, copies.goal.required, _TOLERANCE, levels.flatten(0, 1))
+    best = found[best_copies(found.merit.view(len(levels), -1))]
     return put(relaxed, index, where(best.merit > own.merit, best, own))
 
 
@@ -70,8 +59,7 @@ def _relaxation(link: Link, tolerance: float) -> tuple[Optimum, Tensor]:
         found = optimum_of(link, None, tolerance)
         return found, proven_bound(link, found)
 
-    given = link.half_duplex or link.radiating is not None
-    if given or not link.goal.objective.is_common_rate or (link.inr > 0).all():
+    if link.half_duplex or not link.goal.objective.is_common_rate or (link.inr > 0).all():
         return by_interior_point(link)
     best = common_rate_optimum(link)
     bound = proven_bound(link, best)
@@ -110,7 +98,7 @@ def _with_required(link: Link, required: Tensor, tolerance: float, search: bool)
     bound, fallback = proven_bound(link, best), link.merit(shared.schedule)
     if search:
         unsettled = indices(_is_open(link, best.merit, bound) & (fallback >= 0))
-        best = _restricted(link, best, unsettled, [shared.levels])
+        best = _restricted(link, best, unsettled, [shared.schedule])
     second = Scheduled(best.schedule, bound, multipliers_of(link, best))
     return put(
         first, index, where(best.merit >= fallback, second, first[index].replace(bound=bound))
@@ -133,14 +121,9 @@ def best_schedule(link: Link) -> Scheduled:
     return _solve(link, _TOLERANCE, search=True)
 
 
-def relaxed_schedule(link: Link) -> Scheduled:
-    """The relaxation's own schedule, and the bound to about 1e-5."""
-    return _solve(link, _ROUGH_TOLERANCE, search=False)
-
-
-def pinned_schedule(link: Link, radiating: Tensor) -> Scheduled:
-    """The optimum when the slots in `radiating` [B, K] are at peak power, and the others silent."""
-    return _solve(link.replace(radiating=radiating), _TOLERANCE, search=False)
+def relaxed_schedule(link: Link, gap: float) -> Scheduled:
+    """The relaxation's own schedule, and the bound to a relative gap."""
+    return _solve(link, max(gap, _TOLERANCE), search=False)
 
 
 def bound(link: Link, gap: float) -> Tensor:

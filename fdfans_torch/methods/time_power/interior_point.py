@@ -29,6 +29,7 @@ _FRACTION_TO_BOUNDARY = 0.99
 _LEAST_GAP = 0.03
 _FOLLOW_BELOW = 0.1  # relative error
 _MOST_FOLLOWS = 8
+_HIGHEST_OPENING_LEVEL = 0.9
 # Where required rates cannot be met, the multipliers grow without limit.
 _DIVERGED = 1e4
 _TINY = 1e-300
@@ -106,13 +107,22 @@ def _step(state: Iterate, fixed: _Fixed, restricted: bool) -> Iterate:
     return Iterate(done, primal, dual, level, tangents, follows)
 
 
-def _opening(problem: Concave, tangents: Tensor) -> tuple[Iterate, Tensor, Tensor]:
-    """Equal slots on half of the budget, on the central path; and `barrier` and `weights`."""
+def _opening(problem: Concave, levels: Tensor | None) -> tuple[Iterate, Tensor, Tensor]:
+    """Equal slots on half of the budget, on the central path; and `barrier` and `weights`.
+
+    A restriction opens at its own tangents, because its rates can be negative far from them.
+    """
     live, ones = problem.live, torch.ones_like(problem.papr)
     energy, share = ones / 2, 1 / (live.sum(0) + 1)
     time, charging = share * (1 - energy / problem.papr), share * energy / problem.papr
     off, on = time.expand_as(live), charging.expand_as(live)
-    rate = rate_model(problem, off, on, energy, None).rate
+    if levels is not None:
+        levels = levels.clamp(max=_HIGHEST_OPENING_LEVEL).where(problem.may_on > 0, on / (off + on))
+        length = torch.minimum(off / (1 - levels), on / levels)
+        off, on = length * (1 - levels), length * levels
+    time = 1 - energy / problem.papr - (off * live).sum(0)
+    charging = energy / problem.papr - (on * live).sum(0)
+    rate = rate_model(problem, off, on, energy, levels).rate
     level = (rate / problem.level / 2).where(problem.level > 0, math.inf).amin(0)
     level = level.nan_to_num(posinf=0.0)
     slacks = rate - problem.floors
@@ -126,17 +136,14 @@ def _opening(problem: Concave, tangents: Tensor) -> tuple[Iterate, Tensor, Tenso
     barrier = barrier.where(weights == 0, 0.0)
     size = _size(problem, (problem.linear * rate).sum(0), level, energy)
     dual = weights.addcmul(barrier, size / barrier.sum(0)) / primal
-    return (
-        Iterate(~(size * live.sum(0) > 0), primal, dual, level, tangents, 0 * ones),
-        barrier,
-        weights,
-    )
+    idle, tangents = ~(size * live.sum(0) > 0), live if levels is None else levels
+    return Iterate(idle, primal, dual, level, tangents, 0 * ones), barrier, weights
 
 
 @without_autograd
 def maximise(problem: Concave, tolerance: float, tangents: Tensor | None = None) -> Iterate:
     """Solve the relaxation, or the restriction from the levels `tangents` [K, B]."""
-    start, barrier, weights = _opening(problem, problem.live if tangents is None else tangents)
+    start, barrier, weights = _opening(problem, tangents)
     fixed = _Fixed(problem, barrier, weights, torch.full_like(problem.papr, tolerance))
     step = functools.partial(_step, restricted=tangents is not None)
     return iterate(step, start, fixed, limit=_ITERATIONS, test_every=2, axis=-1)

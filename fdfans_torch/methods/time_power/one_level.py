@@ -1,9 +1,9 @@
-"""Time and power under a harvester that is not linear: every slot is silent or at one level.
+"""Time and power under a harvester that is not linear.
 
-At a level P the harvester acts as a linear one with the efficiency f(P·x)/(P·x), so the linear
-methods serve. The level is the peak, unless some user saturates; it is then found on ever finer
-grids. A linear method may leave slots between silence and the level, so the likeliest on-off
-patterns are solved exactly, and all schedules compete on the true curve.
+If every slot is silent or at one level P, the harvester acts as a linear one with the efficiency
+f(P·x)/(P·x), so the linear relaxation serves. The level is the peak, unless some user saturates; it
+is then found on a grid. Where that schedule is not proven optimal, the on-off patterns near it
+are each taken to a local optimum of the true problem.
 """
 
 import math
@@ -11,18 +11,16 @@ import math
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power import general
-from fdfans_torch.methods.time_power.patterns import likely_patterns
+from fdfans_torch.methods.time_power.patterns import on_off_patterns
 from fdfans_torch.methods.time_power.scheduled import Scheduled, ScheduleMethod
-from fdfans_torch.model.link import Harvest, Link
-from fdfans_torch.numerics.batch import indices, where
+from fdfans_torch.methods.time_power.stationary import stationary
+from fdfans_torch.model.link import Harvest, Link, Schedule
+from fdfans_torch.numerics.batch import best_copies, indices, put, repeated
+from fdfans_torch.numerics.kernels import in_pieces
 
 _HALVINGS = 32  # of the peak, down to which a level is looked for
-_LEVELS = 7  # of one grid
-_ZOOMS, _ROUGH_ZOOMS = 3, 2
-_MARGIN, _ROUGH_MARGIN = 1e-9, 0.1
-_PATTERNS = 5
-_NUDGES = (0.8, 0.92, 0.98, 1.02, 1.08, 1.25)  # of the best pattern's level
+_LEVELS, _ZOOMS = 7, 2  # of one grid, and how many grids
+_CLOSED_GAP = 2e-7
 
 
 def _harvest(link: Link) -> Harvest:
@@ -46,39 +44,38 @@ def _at_level(link: Link, level: Tensor) -> Link:
     )
 
 
-def _solved_at(link: Link, level: Tensor, method: ScheduleMethod) -> Scheduled:
-    return _in_budget(method(_at_level(link, level)), level)
-
-
 def _in_budget(found: Scheduled, level: Tensor) -> Scheduled:
     power = found.schedule.relative_power * level.clamp(max=1)[:, None]
     return found.replace(schedule=found.schedule.replace(relative_power=power))
 
 
-def _copies(link: Link, count: int) -> Link:
-    return link[torch.arange(len(link), device=link.snr.device).repeat(count)]
-
-
-def _lowest_useful(link: Link, margin: float) -> Tensor:
+def _lowest_useful(link: Link) -> Tensor:
     """A level [B] below which every user's efficiency falls. The peak, if that holds at once."""
-    shares = link.papr.new_tensor([1, 0.99, *(2.0**-step for step in range(1, _HALVINGS))])
-    best, lowest = link.snr, link.papr
-    for share in shares[1:]:
-        snr = _harvest(link).snr_at(link.papr * share)
-        better = ((snr > best * (1 + margin)) & (link.snr > 0)).any(-1)
-        best, lowest = best.maximum(snr), (link.papr * share / 2).where(better, lowest)
-    return lowest
+    shares = 0.5 ** torch.arange(_HALVINGS, dtype=link.papr.dtype, device=link.papr.device)
+
+    def lowest(papr: Tensor, harvest: Harvest) -> Tensor:
+        copies = repeated(harvest, _HALVINGS, papr.device)
+        snr = copies.snr_at((shares[:, None] * papr).flatten()).unflatten(0, (_HALVINGS, -1))
+        best = shares[snr.argmax(0)].where(snr.amax(0) > 0, 1.0).amin(-1)
+        return papr * best / 2
+
+    harvest = _harvest(link)
+    index = indices((harvest.highest_snr(link.papr) > link.snr * (1 + _CLOSED_GAP)).any(-1))
+    if len(index) == 0:
+        return link.papr
+    elements = _HALVINGS * harvest.received[0].numel()
+    found = in_pieces(lowest, elements, link.papr[index], harvest[index])
+    return link.papr.index_copy(0, index, found)
 
 
-def _best_level(link: Link, relaxed: ScheduleMethod, zooms: int, margin: float) -> Tensor:
-    """[B], by the bound at each level. A lower one must be more efficient by this margin."""
-    lowest = _lowest_useful(link, margin)
+def _best_level(link: Link, lowest: Tensor, relaxed: ScheduleMethod) -> Tensor:
+    """[B] from `lowest` to the peak, by the bound at each level."""
     index = indices(lowest < link.papr)
     if len(index) == 0:
         return link.papr
-    copies, low, high = _copies(link[index], _LEVELS), lowest[index], link.papr[index]
+    copies, low, high = repeated(link[index], _LEVELS, index.device), lowest[index], link.papr[index]
     steps = torch.linspace(0, 1, _LEVELS, dtype=low.dtype, device=low.device)[:, None]
-    for _ in range(zooms):
+    for _ in range(_ZOOMS):
         levels = high * (low / high) ** steps
         bounds = relaxed(_at_level(copies, levels.flatten())).bound.view_as(levels)
         best = bounds.nan_to_num(-math.inf).argmax(0, keepdim=True)
@@ -93,38 +90,39 @@ def _awake(link: Link) -> Link:
     return link.replace(goal=link.goal.for_users(link.snr > 0))
 
 
-def _best_pattern(link: Link, patterns: Tensor, levels: Tensor) -> tuple[Scheduled, Tensor, Tensor]:
-    """Of patterns [S, B, K] at levels [S, B]: the best schedule, its pattern and its level."""
-    copies, radiating, level = _copies(link, len(levels)), patterns.flatten(0, 1), levels.flatten()
-    linear = _at_level(copies, level)
-    found = general.pinned_schedule(linear, radiating)
-    best = linear.standing(found.schedule).nan_to_num(-math.inf).view_as(levels).argmax(0)
-    best = best * len(link) + torch.arange(len(link), device=best.device)
-    return _in_budget(found, level)[best], radiating[best], level[best]
+def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Schedule:
+    """The best local optimum near a schedule [B] of the linear link at this level [B]."""
+    levels = start.relative_power[:, 1:] / level.clamp(min=1)[:, None]
+    patterns = on_off_patterns(levels, link.snr, held=True)
+    patterns = 0 * patterns[:1] if link.half_duplex else patterns
+    power = torch.nn.functional.pad(patterns, (1, 0), value=1.0) * level[:, None]
+    copies = repeated(link, len(power), level.device)
+    # Slot 0 radiates what a pattern's other slots do not.
+    time = start.time.repeat(len(power), 1, 1)
+    time[..., 0] = (start.spent / level.clamp(min=1) - (patterns * time[..., 1:]).sum(-1)).relu()
+    found = stationary(copies, Schedule(time.flatten(0, 1), power.flatten(0, 1))).schedule
+    return found[best_copies(copies.standing(found).view(len(power), -1))]
 
 
 def best_schedule(link: Link, linear: ScheduleMethod, relaxed: ScheduleMethod) -> Scheduled:
-    """The best schedule found, from two methods for a linear link. The bound is for its level."""
+    """The best schedule found, from a linear link's exact relaxation and its rough one.
+
+    The bound holds for one level alone.
+    """
     link = _awake(link)
-    level = _best_level(link, relaxed, _ZOOMS, _MARGIN)
-    at_level = _at_level(link, level)
-    first = linear(at_level)
+    lowest = _lowest_useful(link)
+    level = _best_level(link, lowest, relaxed)
+    first = linear(_at_level(link, level))
     best = _in_budget(first, level)
-    if link.half_duplex:
-        return best
-    lower = _harvest(link).snr_at(0.95 * level) * level.clamp(max=1)[:, None] / at_level.snr
-    by_level = (lower.log() / math.log(0.95)).nan_to_num(0.0).clamp(0, 100)
-    patterns, shares = likely_patterns(at_level, first.schedule, by_level, _PATTERNS)
-    pinned, pattern, level = _best_pattern(link, patterns, level * shares)
-    levels = (level * level.new_tensor(_NUDGES)[:, None]).minimum(link.papr)
-    nudged, _, _ = _best_pattern(link, pattern.expand(len(levels), -1, -1), levels)
-    for found in (pinned, nudged):
-        better = link.standing(found.schedule) > link.standing(best.schedule)
-        best = where(better, found.replace(bound=first.bound), best)
+    short = link.merit(best.schedule) < first.bound - _CLOSED_GAP * first.bound.abs()
+    if len(index := indices((short | (lowest < link.papr)) & (best.schedule.spent > 0))):
+        found = _best_pattern(link[index], level[index], first.schedule[index])
+        best = best.replace(schedule=put(best.schedule, index, found))
     return best
 
 
 def rough_schedule(link: Link, relaxed: ScheduleMethod) -> Scheduled:
     """The relaxation at a good level."""
     link = _awake(link)
-    return _solved_at(link, _best_level(link, relaxed, _ROUGH_ZOOMS, _ROUGH_MARGIN), relaxed)
+    level = _best_level(link, _lowest_useful(link), relaxed)
+    return _in_budget(relaxed(_at_level(link, level)), level)

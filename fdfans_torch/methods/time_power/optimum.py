@@ -1,6 +1,5 @@
 """A goal's `Concave` program, solved: its schedule, its multipliers, and the bound they prove."""
 
-import math
 from dataclasses import dataclass
 
 import torch
@@ -32,8 +31,6 @@ class Optimum(Batch):
 
     schedule: Schedule
     merit: Tensor  # [B] of the schedule on the link
-    levels: Tensor  # each slot's power over the peak
-    regret: Tensor  # what turning a unit of its time from off to on, or back, would cost
     weights: Tensor  # λ − ν, the objective's part of each rate's multiplier
     floor_weights: Tensor  # ν, the required rate's part
     off_price: Tensor  # [B] Λ₀
@@ -52,15 +49,12 @@ def _schedule(problem: Concave, off: Tensor, on: Tensor, energy: Tensor) -> Sche
 def _optimum(
     link: Link, required: Tensor | None, tolerance: float, levels: Tensor | None
 ) -> Optimum:
-    terms = link.goal.terms
-    unit = terms.weights.amax(-1, keepdim=True).clamp(min=_TINY)
-    program = link.goal.objective.program(terms.replace(weights=terms.weights / unit))
-    problem = Concave.of(link, program, required)
+    may_on = (torch.ones_like(link.snr) if levels is None else levels) * (not link.half_duplex) > 0
+    problem = Concave.of(link, link.goal.program(), required, may_on)
     found = maximise(problem, tolerance, None if levels is None else levels.T.contiguous())
     x, z = (Parts.of(stack, len(problem.gain)) for stack in (found.primal, found.dual))
 
-    off = x.off * problem.live * problem.may_off
-    on = x.on * problem.live * problem.may_on * (not link.half_duplex)
+    off, on = x.off * problem.live, x.on * problem.may_on
     inner = _schedule(problem, off, on, x.energy)
     least = _NEGLIGIBLE * (off + on)
     rounded = _schedule(problem, off.where(off > least, 0.0), on.where(on > least, 0.0), x.energy)
@@ -69,8 +63,6 @@ def _optimum(
     return Optimum(
         where(harmless, rounded, inner),
         merit.where(harmless, inner_merit),
-        (on / (off + on).clamp(min=_TINY)).T,
-        (z.off + z.on).where(problem.live > 0, math.inf).T,
         (problem.linear + z.rates[0]).T,
         z.rates[1:].sum(0).T,
         z.time,
@@ -124,8 +116,7 @@ def proven_bound(link: Link, optimum: Optimum) -> Tensor:
     users = Users.of(link.weighted(optimum.weights + optimum.floor_weights))
     unit = users.unit.clamp(min=_TINY)
     off, on = responses(users, optimum.off_price / unit, optimum.on_price / unit)
-    uses_on = on.value > off.value if link.radiating is None else link.radiating.T > 0
-    earned = on.value.where(uses_on, off.value).sum(0) * unit
+    earned = on.value.maximum(off.value).sum(0) * unit
     slope = earned - (optimum.off_price - optimum.on_price) / link.papr
     bound = value_bound(link, optimum, optimum.off_price / NATS_PER_BIT, slope / NATS_PER_BIT)
     # Without a user who counts there is nothing to earn.

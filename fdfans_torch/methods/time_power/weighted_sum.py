@@ -5,22 +5,20 @@ from torch import Tensor
 
 from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.time_power.levels import refine
+from fdfans_torch.methods.time_power.patterns import on_off_patterns
 from fdfans_torch.methods.time_power.prices import Relaxed, Users, recover
 from fdfans_torch.methods.time_power.relaxed import bound_in_bits, merged_slots, relax
 from fdfans_torch.methods.time_power.scheduled import Scheduled
-from fdfans_torch.methods.time_power.switches import likely_levels
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.iterate import select
 
 _CLOSED_GAP = 5e-8
-_ROUGH_GAP = 1e-5
-_CHOICES = 1  # beside the relaxed levels; two more would gain under 1e-6
 
 
 def _search(users: Users, relaxed: Relaxed, level: Tensor) -> Schedule:
-    """The best local optimum from the relaxed levels [K, B] and the likeliest on-off choices."""
-    starts = torch.cat((level[:, None], likely_levels(users, relaxed, _CHOICES)), 1)
+    """The best local optimum from the relaxed levels [K, B] and the on-off patterns near them."""
+    starts = on_off_patterns(level.T, users.gain.T, held=False).permute(2, 0, 1)
     count, instances = starts.shape[1], torch.arange(level.shape[1], device=level.device)
     copies = instances.repeat(count)
     prices = relaxed.off_price[copies], relaxed.on_price[copies]
@@ -35,10 +33,10 @@ def _merge(link: Link, users: Users, relaxed: Relaxed) -> tuple[Schedule, Tensor
     return recover(time, level, users.papr), level
 
 
-def rough_schedule(link: Link) -> Scheduled:
-    """The dual's own primal without any search, and the bound to about 1e-5."""
+def relaxed_schedule(link: Link, gap: float) -> Scheduled:
+    """The dual's own primal without any search, and the bound to a relative gap."""
     users = Users.of(link)
-    relaxed = relax(users, gap=_ROUGH_GAP)
+    relaxed = relax(users, gap)
     schedule, bound = _merge(link, users, relaxed)[0], bound_in_bits(users, relaxed)
     return Scheduled(schedule, bound, Multipliers.linear(link.weights))
 

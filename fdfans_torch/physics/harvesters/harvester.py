@@ -39,6 +39,10 @@ class Harvester(ABC):
         """A curve for searching, whose slope is nowhere 0. Corners get this relative width."""
         return self
 
+    def averaged(self, received: Tensor, width: Tensor | float) -> Tensor:
+        """f without corners, and nowhere above it. It rises to f as the relative width falls."""
+        return self.power(received)
+
     def envelope(self, received: Tensor) -> Tensor:
         """A concave function of the watts received that is nowhere below f."""
         return received

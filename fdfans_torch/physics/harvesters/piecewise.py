@@ -3,24 +3,50 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
+from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.harvesters.harvester import Harvester, require_passive
 from fdfans_torch.support.errors import InputError
 
 Points = tuple[tuple[float, float], ...]  # (input, output) in watts
-_TINY_WIDTH = 1e-150
+_KNOTS_PER_WIDTH = 4  # of a rounded curve, along ln x
+_MARGIN = 12.0  # along ln x, by which those knots pass the first and the last corner
 
 
-def _lines(points: Points, received: Tensor) -> Tensor:
-    """Through the points, and flat before the first and after the last."""
-    inputs, outputs = received.new_tensor(points).T.contiguous()
-    inside = received.clamp(points[0][0], points[-1][0])
-    line = torch.bucketize(inside.detach().contiguous(), inputs[1:-1])
-    return outputs[line] + (inside - inputs[line]) * (outputs.diff() / inputs.diff())[line]
+class _Lines(NamedTuple):
+    """Straight lines through P points, flat before the first and after the last. [P] each."""
+
+    inputs: Tensor
+    outputs: Tensor
+    slopes: Tensor  # after each point
+    areas: Tensor  # ∫f up to each point
+
+    @classmethod
+    def through(cls, points: Points | list[tuple[float, float]]) -> Self:
+        inputs, outputs = torch.tensor(points, dtype=torch.float64, device="cpu").T.contiguous()
+        areas = torch.cumulative_trapezoid(outputs, inputs)
+        return cls(inputs, outputs, pad(outputs.diff() / inputs.diff(), (0, 1)), pad(areas, (1, 0)))
+
+    def _locate(self, received: Tensor) -> tuple[Tensor, Tensor, Self]:
+        """The point before each input, the watts beyond it, and the lines on the input's device."""
+        lines = self._make(part.to(received) for part in self)
+        received = received.clamp(min=lines.inputs[0])
+        line = torch.bucketize(received.detach().contiguous(), lines.inputs[1:])
+        return line, received - lines.inputs[line], lines
+
+    def at(self, received: Tensor) -> Tensor:
+        line, beyond, lines = self._locate(received.clamp(max=torch.finfo(received.dtype).max))
+        return lines.outputs[line] + beyond * lines.slopes[line]
+
+    def area(self, received: Tensor) -> Tensor:
+        line, beyond, lines = self._locate(received)
+        return lines.areas[line] + beyond * (lines.outputs[line] + beyond * lines.slopes[line] / 2)
 
 
 @dataclass(frozen=True)
@@ -47,11 +73,16 @@ class Table(Harvester):
         require_passive(inputs, outputs)
 
     def power(self, received: Tensor) -> Tensor:
-        return _lines(self.curve, received)
+        return _lines_of(self.curve).at(received)
+
+    def averaged(self, received: Tensor, width: Tensor | float) -> Tensor:
+        """The mean of f from (1 − width)·x to x."""
+        lines, received = _lines_of(self.curve), received.where(received > 0, 1e-100)
+        return (lines.area(received) - lines.area(received * (1 - width))) / (received * width)
 
     def best_efficiency(self, most_received: Tensor) -> Tensor:
         """Along each line f(x)/x is monotone, so it is highest at a point or at the end."""
-        inputs, outputs = most_received.new_tensor(self.curve).T.contiguous()
+        inputs, outputs = (part.to(most_received) for part in _lines_of(self.curve)[:2])
         passed = (outputs / inputs).nan_to_num().cummax(0).values
         last = (torch.bucketize(most_received.contiguous(), inputs) - 1).clamp(min=0)
         return passed[last].maximum((self.power(most_received) / most_received).nan_to_num())
@@ -65,23 +96,38 @@ class Table(Harvester):
 
     def envelope(self, received: Tensor) -> Tensor:
         """The upper convex hull of the origin and the points."""
-        hull = [(0.0, 0.0)]
-        for x, y in self.curve[1:]:
-            while len(hull) > 1:
-                (x0, y0), (x1, y1) = hull[-2:]
-                if (y1 - y0) * (x - x0) > (y - y0) * (x1 - x0):
-                    break
-                hull.pop()
-            hull.append((x, y))
-        return _lines(tuple(hull), received)
+        return _hull_of(self.curve).at(received)
 
     def stored(self) -> Harvester:
         return Table(self.curve)
 
 
+@functools.lru_cache(8)
+@torch.inference_mode(False)
+def _lines_of(curve: Points) -> _Lines:
+    return _Lines.through(curve)
+
+
+@functools.lru_cache(8)
+@torch.inference_mode(False)
+def _hull_of(curve: Points) -> _Lines:
+    hull = [(0.0, 0.0)]
+    for x, y in curve[1:]:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) > (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return _Lines.through(hull)
+
+
 @dataclass(frozen=True)
 class _Rounded(Harvester):
-    """A table is Σ Δslope·max(0, x − corner). Each term becomes a hyperbola through the origin."""
+    """A table is Σ Δslope·max(0, x − corner). Each term becomes a hyperbola through the origin.
+
+    ln(f/x) of that sum is a cubic spline in ln x, so its cost does not grow with the corners.
+    """
 
     curve: Points
     width: float
@@ -90,20 +136,38 @@ class _Rounded(Harvester):
         return self.power_and_slope(received)[0]
 
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
+        first, step, cubics = _spline(self.curve, self.width)
+        place = ((received.log() - first) / step).nan_to_num().clamp(0, len(cubics) - 1)
+        constant, linear, square, cube = cubics.to(received)[place.long()].unbind(-1)
+        offset = place.frac()
+        inner = square.addcmul(cube, offset)
+        middle = linear.addcmul(inner, offset)
+        efficiency = constant.addcmul(middle, offset).exp()
+        rise = middle.addcmul(inner.addcmul(cube, offset), offset)
+        return efficiency * received, efficiency.addcmul(efficiency, rise, value=1 / step)
+
+
+@functools.lru_cache(32)
+@torch.inference_mode(False)
+def _spline(curve: Points, width: float) -> tuple[float, float, Tensor]:
+    """The first knot and the step along ln x, and Hermite's coefficients [knots, 4] of ln(f/x)."""
+    lines = _lines_of(curve)
+    corners, bends = lines.inputs, pad(lines.slopes, (1, 0)).diff()
+    step, first = min(width, 1.0) / _KNOTS_PER_WIDTH, math.log(corners[corners > 0][0]) - _MARGIN
+    count = math.ceil((math.log(corners[-1]) + _MARGIN - first) / step)
+    knots = (first + step * torch.arange(count + 1, dtype=torch.float64, device="cpu")).exp()
+
+    def hyperbolas(received: Tensor) -> tuple[Tensor, Tensor]:
         # The changes of slope sum to 0, which takes the straight part out of every term.
-        efficiency, slope = torch.zeros_like(received), torch.zeros_like(received)
-        for corner, bend in _bends(self.curve):
-            beyond, width = received - corner, self.width * corner + _TINY_WIDTH
-            root = beyond.square().add_(width**2).sqrt()
-            # (root − its value at 0)/x, in a form that cancels less near 0.
-            efficiency.addcdiv_(beyond - corner, root + math.hypot(corner, width), value=bend / 2)
-            slope.addcdiv_(beyond, root, value=bend / 2)
-        return efficiency * received, slope
+        beyond = received[:, None] - corners
+        root = beyond.hypot(width * corners)
+        # (root − its value at 0)/x, in a form that cancels less near 0.
+        mean = (beyond - corners) / (root + corners * math.hypot(1, width))
+        return mean @ bends / 2, (beyond / root) @ bends / 2
 
-
-@functools.lru_cache(8)
-def _bends(curve: Points) -> list[tuple[float, float]]:
-    """Each corner with its change of slope."""
-    inputs, outputs = np.array(curve).T
-    bends = np.diff(np.diff(outputs) / np.diff(inputs), prepend=0, append=0)
-    return list(zip(inputs.tolist(), bends.tolist(), strict=True))
+    efficiency, slope = in_pieces(hyperbolas, len(corners), knots)
+    efficiency = efficiency.clamp(min=1e-12 * efficiency.max())
+    value, rise = efficiency.log(), step * (slope.clamp(min=0) / efficiency - 1)
+    change, before, after = value.diff(), rise[:-1], rise[1:]
+    cubics = (value[:-1], before, 3 * change - 2 * before - after, before + after - 2 * change)
+    return first, step, torch.stack(cubics, 1)

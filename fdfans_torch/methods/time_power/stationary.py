@@ -1,0 +1,226 @@
+"""A local optimum of the true problem near a schedule, for any goal and harvester.
+
+This is the primal-dual barrier method with a line search, on the objective's `Program` in the times
+x of `ExactRates` and the common level t. A slot that is silent in the start stays so. The slacks
+
+    s = (x,  R − level·t,  R − required,  1 − Σx,  1 − E)
+
+stay positive, and each step climbs the merit Σ linear·R + t − price·E + Σ τ·ln s. Here τ is the
+barrier parameter μ, or the weight of a term ln R of the objective. With the multipliers z, and λ
+the whole multiplier of each rate, Newton's step solves
+
+    (∇sᵀ·diag(z/s)·∇s − Σ λ·∇²R)·Δ = the merit's gradient,        Δz = τ/s − z − z·Δs/s.
+
+Where that matrix is not positive definite, the convex terms of ∇²R are left out. A ratio becomes a
+price on energy (Dinkelbach). The harvester's corners are averaged from below, over a width that
+falls with μ, so a required rate that is met stays met. A step costs O(K³).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from fdfans_torch.methods.time_power.concave import RATE_MARGIN
+from fdfans_torch.methods.time_power.exact_rates import Derivatives, ExactRates
+from fdfans_torch.model.link import Link, Schedule
+from fdfans_torch.numerics.batch import Batch, choose, indices
+from fdfans_torch.numerics.floats import TINY
+from fdfans_torch.numerics.iterate import iterate
+from fdfans_torch.numerics.kernels import piece_size
+from fdfans_torch.objectives.objective import Program
+from fdfans_torch.physics.rate import NATS_PER_BIT
+
+_ITERATIONS = 200
+_FIRST_GAP, _LAST_GAP = 1e-2, 1e-8  # Σμ over the objective's size
+_GAP_FACTOR = 0.2
+_WIDTH_EXPONENT = 2 / 3  # the width is the gap to this power
+LAST_WIDTH = _LAST_GAP**_WIDTH_EXPONENT
+_FRACTION_TO_BOUNDARY = 0.99
+_STEP_LENGTHS = 6  # tried at once, each a third of the one before
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary(Batch):
+    """A schedule with the multipliers of its program, to one common scale and for rates in bits."""
+
+    schedule: Schedule
+    weights: Tensor  # [B, K] the objective's part of λ
+    floor_weights: Tensor  # [B, K] ν, the required rates' part
+    energy_price: Tensor  # [B] the objective's own
+    budget_price: Tensor  # [B] that of E ≤ 1
+
+
+class _Fixed(NamedTuple):
+    exact: ExactRates
+    program: Program
+    floors: Tensor  # [B, K] required rates in nats
+    counted: Tensor  # [B, S] 1 for each slack that takes part
+    enough: Tensor  # [B] a level t at which to stop
+
+
+class _Iterate(NamedTuple):
+    done: Tensor  # [B]
+    point: Tensor  # [B, 2(K+1)] x
+    level: Tensor  # [B] t
+    dual: Tensor  # [B, S] z
+    gap: Tensor  # [B]
+    reach: Tensor  # [B] the longest share of Newton's step to try
+
+
+def _slacks(fixed: _Fixed, point: Tensor, level: Tensor, rates: Tensor) -> tuple[Tensor, Tensor]:
+    """s [..., B, S], with 1 for those that do not take part; and E [..., B]."""
+    energy = point.chunk(2, -1)[1].sum(-1) * fixed.exact.papr
+    budgets = 1 - torch.stack((point.sum(-1), energy), -1)
+    common = rates - fixed.program.level * level[..., None]
+    slacks = torch.cat((point, common, rates - fixed.floors, budgets), -1)
+    return slacks.where(fixed.counted > 0, 1.0), energy
+
+
+def _targets(
+    fixed: _Fixed, level: Tensor, rates: Tensor, energy: Tensor, gap: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """τ [B, S], the price of energy [B], and the objective's size [B]."""
+    program, users = fixed.program, rates.shape[1]
+    earned = (program.linear * rates).sum(-1)
+    size = earned + program.logarithmic.sum(-1) + level.abs() + program.energy_price * energy
+    barrier = fixed.counted * (gap * size / fixed.counted.sum(-1))[:, None]
+    weights = pad(program.logarithmic, (2 * users + 2, users + 2))
+    price = program.energy_price + earned / (energy + program.overhead)
+    return weights.where(weights > 0, barrier), price, size
+
+
+def _newton_step(
+    fixed: _Fixed, model: Derivatives, slacks: Tensor, dual: Tensor, targets: Tensor, price: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Δ(x, t) [B, 2K+3], Δs [B, S], and the gain [B] that they promise."""
+    program, (users, size) = fixed.program, model.gradient.shape[1:]
+    by_rate = pad(model.gradient, (0, 1))
+    by_common = torch.cat((model.gradient, -program.level[..., None]), 2)
+    by_time = pad(torch.ones_like(model.along), (0, 1))
+    by_energy = pad(fixed.exact.papr[:, None].expand(-1, users + 1), (users + 1, 1))
+    rows = torch.cat((by_common, by_rate, -torch.stack((by_time, by_energy), 1)), 1)
+    free = torch.cat((fixed.counted[:, :size], program.level.amax(-1, True).sign()), 1)
+    pull, stiffness = targets / slacks, dual / slacks
+    gradient = program.linear[:, None] @ by_rate + pull[:, None, size:] @ rows
+    gradient = (gradient[:, 0] + pad(pull[:, :size], (0, 1), value=1) - price[:, None] * by_energy)
+
+    weights = program.linear + dual[:, size:-2].unflatten(1, (2, users)).sum(1)  # λ
+    factors = torch.cat((rows, pad(model.concave, (0, 1))), 1)
+    matrix = factors.mT @ (factors * torch.cat((stiffness[:, size:], weights), 1)[..., None])
+    matrix = matrix + torch.diag_embed(pad(stiffness[:, :size], (0, 1)))
+    bend = (weights[:, None] @ model.by_power)[:, 0].repeat(1, 2)
+    bends = torch.stack((bend, bend.clamp(max=0))) * model.along
+    slot = torch.arange(size, device=bend.device) % (users + 1)
+    blocks = bends[..., None] * model.along[:, None] * (slot[:, None] == slot)
+    # A unit diagonal suits times that differ by many orders of magnitude.
+    scale = matrix.diagonal(dim1=1, dim2=2).rsqrt().where(free > 0, 0.0)
+    pairs = scale[..., None] * scale[:, None]
+    matrices = ((matrix - pad(blocks, (0, 1, 0, 1))) * pairs).where(pairs > 0, 0.0)
+    factor, failed = torch.linalg.cholesky_ex(matrices + torch.diag_embed(1 - free + 1e-14))
+    right = (gradient * scale).where(free > 0, 0.0)[..., None]
+    scaled = torch.cholesky_solve(right, choose(failed[0] == 0, factor[0], factor[1]))
+    change = scaled[..., 0] * scale
+    slack_change = torch.cat((change[:, :size], (rows @ change[..., None])[..., 0]), 1)
+    return change, slack_change * fixed.counted, (scaled * right).sum((1, 2))
+
+
+def _longest(values: Tensor, change: Tensor) -> Tensor:
+    """The share [B] of a change [B, S] that leaves the values positive."""
+    return 1 / (-(change / (values + TINY)).amin(-1) / _FRACTION_TO_BOUNDARY).clamp(min=1)
+
+
+def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
+    program, width = fixed.program, state.gap**_WIDTH_EXPONENT
+    model = fixed.exact.derivatives(state.point, width)
+    slacks, energy = _slacks(fixed, state.point, state.level, model.rate)
+    targets, price, size = _targets(fixed, state.level, model.rate, energy, state.gap)
+    dual = state.dual.clamp(targets / slacks / 100, 100 * targets / slacks)
+    change, slack_change, promised = _newton_step(fixed, model, slacks, dual, targets, price)
+
+    shares = 3.0 ** -torch.arange(_STEP_LENGTHS, dtype=size.dtype, device=size.device)[:, None]
+    shares = pad(shares, (0, 0, 1, 0)) * state.reach
+    lengths = (shares * _longest(slacks, slack_change))[..., None]
+    points = state.point + lengths * change[:, :-1]
+    rates = fixed.exact.rates(points, width)
+    # t gives way to the rates' curvature, so that its slacks are at least those predicted.
+    predicted = (slacks + lengths * slack_change)[..., points.shape[-1] :][..., : rates.shape[-1]]
+    levels = ((rates - predicted) / program.level).where(program.level > 0, math.inf).amin(-1)
+    levels = levels.nan_to_num(posinf=0.0)
+    trials, energies = _slacks(fixed, points, levels, rates)
+    merits = (program.linear * rates).sum(-1) + levels - price * energies
+    merits = (merits + (targets * (trials / slacks).log()).sum(-1)).nan_to_num(-math.inf)
+    best = merits.argmax(0), torch.arange(len(size), device=size.device)
+
+    dual_change = (targets - dual * slack_change) / slacks - dual
+    dual = dual + _longest(dual, dual_change)[:, None] * dual_change
+    reach = (9 * shares[best].where(best[0] > 0, shares[-1] / 27)).clamp(max=1)
+    centred = ~(promised > state.gap * size * _GAP_FACTOR) | (reach < _LAST_GAP)
+    done = (centred & (state.gap <= _LAST_GAP)) | (levels[best] > fixed.enough)
+    gap = (state.gap * _GAP_FACTOR).clamp(min=_LAST_GAP).where(centred, state.gap)
+    new = _Iterate(done, points[best], levels[best], dual, gap, reach.where(~centred, 1.0))
+    return _Iterate(*(choose(state.done, *pair) for pair in zip(state, new, strict=True)))
+
+
+def _maximise(fixed: _Fixed, point: Tensor, gap: Tensor) -> _Iterate:
+    """From a point [B, 2(K+1)] whose slacks are positive."""
+    level, rates = fixed.program.level, fixed.exact.rates(point, gap**_WIDTH_EXPONENT)
+    level = (rates / level).where(level > 0, math.inf).amin(-1).nan_to_num(posinf=0.0) * (1 - gap)
+    slacks, energy = _slacks(fixed, point, level, rates)
+    dual = _targets(fixed, level, rates, energy, gap)[0] / slacks
+    start = _Iterate(level > fixed.enough, point, level, dual, gap, torch.ones_like(gap))
+    return iterate(_step, start, fixed, limit=_ITERATIONS)
+
+
+def _interior(start: Schedule, used: Tensor, papr: Tensor, gap: float) -> Tensor:
+    """x [B, 2(K+1)] near a schedule, with positive times in the slots that are `used` [B, K+1]."""
+    levels = start.relative_power / papr[:, None]
+    levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1).clamp(max=1 - gap)
+    least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.shape[1]
+    time = start.time.maximum(least) * used
+    time = time / (time.sum(1, True) / (1 - gap)).clamp(min=1)
+    excess = ((time * levels).sum(1, True) * papr[:, None] / (1 - gap)).clamp(min=1)
+    time = (time / excess).where(levels > 0, time)
+    return torch.cat((time * (1 - levels), time * levels), 1)
+
+
+def _stationary(link: Link, start: Schedule, gap: float) -> Stationary:
+    program, required = link.goal.program(), link.goal.required
+    floors = torch.zeros_like(link.snr) if required is None else required
+    floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
+    live = (link.snr > 0) & (program.linear + program.logarithmic + program.level + floors > 0)
+    point = _interior(start, pad(live, (1, 0), value=True), link.papr, gap)
+    exact, gaps = ExactRates.of(link, point.chunk(2, 1)[1] > 0), torch.full_like(link.papr, gap)
+
+    def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
+        common = (program.level + program.logarithmic > 0) & live
+        counted = pad(torch.cat((point > 0, common, (floors > 0) & live), 1), (0, 2), value=True)
+        return _Fixed(exact, program, floors, counted.to(floors.dtype), 0 * gaps + enough)
+
+    # Required rates need a first phase, which raises the share of them that all users have.
+    fixed, sharing = fixed_for(program, floors, math.inf), Program.of(link.goal.terms, level=floors)
+    if required is not None:
+        _, point, _, _, gaps, _ = _maximise(fixed_for(sharing, 0 * floors, 1 + gap), point, gaps)
+    met = ((exact.rates(point, gaps**_WIDTH_EXPONENT) > floors) | (floors == 0)).all(-1)
+    index, dual = indices(met), torch.zeros_like(fixed.counted)
+    found = _maximise(_Fixed(*(each[index] for each in fixed)), point[index], gaps[index])
+    point, dual = point.index_copy(0, index, found.point), dual.index_copy(0, index, found.dual)
+
+    off, on = point.chunk(2, 1)
+    schedule = Schedule(off + on, link.papr[:, None] * on / (off + on).clamp(min=TINY))
+    common, floor_weights = dual[:, point.shape[1] : -2].chunk(2, 1)
+    earned = (program.linear * link.rates(schedule)).sum(-1) * NATS_PER_BIT
+    price = program.energy_price + earned / (schedule.spent + program.overhead)
+    prices = price / NATS_PER_BIT, dual[:, -1] / NATS_PER_BIT
+    return Stationary(schedule, program.linear + common, floor_weights, *prices)
+
+
+def stationary(link: Link, start: Schedule, gap: float = _FIRST_GAP) -> Stationary:
+    """From a start that radiates. A smaller first `gap` stays nearer to it."""
+    beams = 1 if link.harvest is None else link.harvest.shares.shape[1]
+    size = piece_size(link.snr.shape[1] ** 2 * max(beams, 4) // 2, link.snr.device)
+    parts = (slice(first, first + size) for first in range(0, len(link), size))
+    return Stationary.cat([_stationary(link[part], start[part], gap) for part in parts])
