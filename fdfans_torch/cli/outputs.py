@@ -1,7 +1,7 @@
 """The files of a finished run."""
 
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -46,9 +46,16 @@ def finish(settings: SolveSettings, folder: Path, chunks: Chunks, warnings: list
 
 
 def complete(
-    settings: SolveSettings, folder: Path, files: Collection[str], warnings: list[str]
+    settings: SolveSettings,
+    folder: Path,
+    files: Collection[str],
+    warnings: list[str],
+    compare: Callable[[Problem, Solution], Solution],
 ) -> None:
-    """Make the lacking files from the results. The others stay, as a user may have edited them."""
+    """Make the lacking files from the results. The others stay, as a user may have edited them.
+
+    `compare` adds the baseline, which the results of an earlier release lack.
+    """
     lacking = {name for name in files if not is_stored(folder / name)}
     if MAT in lacking:
         write_mat(folder / RESULTS, folder / MAT)
@@ -56,7 +63,7 @@ def complete(
         return
     (problem, solution), size = load(folder / RESULTS), int(settings.solver.batch_size)
     spans = (slice(first, first + size) for first in range(0, len(problem), size))
-    parts = [(problem[span], solution[span]) for span in spans]
+    parts = [(problem[span], compare(problem[span], solution[span])) for span in spans]
     tally = _tallied(parts)
     summary = _summary(settings, tally, warnings) | {"solve_seconds": None}  # only chunks know
     with TemporaryDirectory(prefix=".", dir=folder) as name:

@@ -10,6 +10,7 @@ import torch
 from fdfans_torch.cli.app import run_command
 from fdfans_torch.cli.outputs import MAT, PLOTS, RECORD, RESULTS, TABLES, complete, finish
 from fdfans_torch.cli.study import run_study
+from fdfans_torch.io.reports.rest import with_rest
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.chunks import Chunks, Instances
@@ -70,15 +71,18 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
     if settings.warm_start and not starter:
         warnings.append(f"warm_start is not used: the antennas of {settings.scheme} do not move.")
 
-    def solve(problem: Problem) -> Solution:
+    def solve(problem: Problem, scheme: str = settings.scheme) -> Solution:
         batches = solve_batches(
             problem.to(ranks.device(settings.device)),
             settings.solver,
-            scheme=settings.scheme,
-            starter=starter,
+            scheme=scheme,
+            starter=starter if scheme == settings.scheme else None,
             precision=getattr(torch, settings.dtype),
         )
         return Solution.cat(list(batches)).to("cpu")
+
+    def compare(problem: Problem, solution: Solution) -> Solution:
+        return with_rest(solution, partial(solve, problem) if settings.baseline else None)
 
     files = [name for names in _files(settings) for name in names if name != CONFIG]
     sources = settings.input, settings.warm_start, settings.scenario.harvester
@@ -100,12 +104,13 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
             if ranks.leads and (done := instances.count - sum(map(chunks.length, missing))):
                 print(f"Going on after {counted(done, 'instance')}.", end="\n\n", flush=True)
             unit = "instances" + " of rank 0" * (ranks.count > 1)
-            chunks.solve(missing, solve, ranks, partial(progress_bar, unit=unit, shown=ranks.leads))
+            bar = partial(progress_bar, unit=unit, shown=ranks.leads)
+            chunks.solve(missing, solve, ranks, bar, compare)
         if ranks.leads:
             if not solved:
                 finish(settings, folder, chunks, warnings)
             elif not finished:
-                complete(settings, folder, files, warnings)
+                complete(settings, folder, files, warnings, compare)
             shutil.rmtree(chunks.folder, ignore_errors=True)
     if ranks.leads:
         print(f"Written to {folder}")

@@ -55,13 +55,17 @@ class Chunks:
         solve: Callable[[Problem], Solution],
         ranks: Ranks,
         progress: Callable[[int], Any],
+        compare: Callable[[Problem, Solution], Solution] = lambda problem, solution: solution,
     ) -> None:
-        """Solve this rank's share under the bar `progress(instances)`, and wait for the others."""
+        """Solve this rank's share under the bar `progress(instances)`, and wait for the others.
+
+        `compare` adds a baseline's figures to a solution before it is stored, and is not timed.
+        """
         mine = ranks.share_of(missing)
         with progress(sum(map(self.length, mine))) as bar:
             for first in mine:
                 problem = self.instances.part(first, first + self.length(first))
-                solve_part(self._path(first), problem, solve)
+                solve_part(self._path(first), problem, solve, compare)
                 bar.update(len(problem))
         ranks.wait()
 

@@ -19,6 +19,7 @@ class SolveSettings(Settings):
     draws: int = 1
     warm_start: str | None = field(default=None, metadata={"path": True})
     study: str | None = field(default=None, metadata={"path": True})
+    baseline: bool = True
     tables: bool = True
     plots: bool = True
     mat: bool = False

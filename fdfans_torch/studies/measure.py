@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from fdfans_torch.io.reports.figures import (
     shown,
     shown_figures,
 )
+from fdfans_torch.io.reports.rest import against, rest_scheme
 from fdfans_torch.io.results.results_file import load
 from fdfans_torch.methods.time_power.paper import convergence
 from fdfans_torch.model.allocation import Solution
@@ -28,6 +30,7 @@ from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.studies.definition import Curve, Figure, as_typed
 from fdfans_torch.studies.given import given_points
 from fdfans_torch.studies.labels import COSTS, COUNTED, COURSES, TIMED
+from fdfans_torch.studies.point import Point
 from fdfans_torch.studies.work import REPEATS, Job, Work, own_methods, read_costs
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import naming
@@ -54,9 +57,16 @@ def plan(figure: Figure, work: Work) -> list[list[Source]]:
                 scheme = curve.changes.get("scheme")
                 sources.append([*given_points(curve.results, problems, scheme)])
             else:
-                cost = figure.metric if figure.metric in COSTS else None
-                sources.append([work.add(point, cost=cost) for point in curve.points])
+                sources.append([_job(figure.metric, point, work) for point in curve.points])
     return sources
+
+
+def _job(metric: str, point: Point, work: Work) -> Job:
+    """Ask for a point, and for its baseline if the metric is the gain over that."""
+    job = work.add(point, cost=metric if metric in COSTS else None)
+    if metric == "gain_over_rest" and (scheme := rest_scheme(point.scheme)):
+        return replace(job, rest=work.add(replace(point, scheme=scheme)).file)
+    return job
 
 
 def chart(
@@ -131,6 +141,8 @@ def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> 
     if isinstance(source, Job) and source.cost:
         return read_costs(folder / source.file)
     problem, solution = load(folder / source.file) if isinstance(source, Job) else source
+    if isinstance(source, Job) and source.rest:
+        solution = against(solution, load(folder / source.rest)[1])
     proposals = vars(solution.proposals).items()
     counts.update({f"proposals_{name}": int(count.sum()) for name, count in proposals})
     counts.update(solution.status.tolist(), instances=len(problem))

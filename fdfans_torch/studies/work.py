@@ -49,6 +49,7 @@ class Job:
     problem: Problem
     cost: str | None  # the metric of its first round, if it is not to be solved
     batch: str  # jobs with the same one can be solved together
+    rest: str | None = None  # the file of its baseline, for a figure of the gain over that
 
 
 class Work:

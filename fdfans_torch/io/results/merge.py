@@ -23,13 +23,18 @@ _RAGGED: dict[str, Literal["edge", "constant"]] = {"history": "edge"}
 _RAGGED |= dict.fromkeys(BEAM_ARRAYS, "constant")
 
 
-def solve_part(path: Path, problem: Problem, solve: Callable[[Problem], Solution]) -> None:
-    """Solve a problem into a results file, which also says how long that took."""
+def solve_part(
+    path: Path,
+    problem: Problem,
+    solve: Callable[[Problem], Solution],
+    compare: Callable[[Problem, Solution], Solution],
+) -> None:
+    """Solve a problem into a results file, which also says how long `solve` alone took."""
     started = time.perf_counter()
     solution = solve(problem)
     provenance = {**solution.provenance, SECONDS: time.perf_counter() - started}
     path.parent.mkdir(parents=True, exist_ok=True)
-    save(path, problem, solution.replace(provenance=provenance))
+    save(path, problem, compare(problem, solution.replace(provenance=provenance)))
 
 
 def _read(path: Path, name: str) -> np.ndarray:
