@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fdfans_torch.io.reports.figures import axis_label, improvement, short_name, shown
+from fdfans_torch.io.reports.readable import antennas_move
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.objectives import OBJECTIVES
@@ -28,9 +29,10 @@ def convergence_figure(problem: Problem, solution: Solution, instances: int = 0)
     level, gain = figure.subplots(1, 2, sharex=True)
     name = f"mean {short_name(objective)}"
     level.plot(rounds, levels.nanmean(0).tolist(), "o-", color=BLUE, ms=4, label=name)
+    scope = "over all layouts" if antennas_move(problem, solution) else "of this array"
     for label, bound, colour, line in (
         ("bound at the final layout", solution.time_power_bound, GREY, ":"),
-        ("bound over all layouts", solution.upper_bound, VERMILION, "--"),
+        (f"bound {scope}", solution.upper_bound, VERMILION, "--"),
     ):
         mean = float(shown(problem, bound)[known[:, -1]].nanmean())
         level.axhline(mean, color=colour, linestyle=line, label=label)

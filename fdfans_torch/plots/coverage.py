@@ -10,8 +10,10 @@ from torch import Tensor
 from fdfans_torch.io.reports.readable import (
     peak_received_power,
     placed,
+    shortfall_text,
     site_positions,
     strongest_gain,
+    waking_margin,
 )
 from fdfans_torch.model.allocation import Allocation, Solution
 from fdfans_torch.model.estimate import without_errors
@@ -110,7 +112,15 @@ def coverage_figure(problem: Problem, solution: Solution, scenario: Scenario) ->
     figure.suptitle(f"{title}\n{scope} Users have their own height and scatterers.")
     figure.legend(loc="outside lower center", ncols=4)
     order = [user for user in np.argsort(~asleep, kind="stable") if present[user]][:MOST_LABELS]
-    labels = [(places[user, :2], _label(problem, peaks, user), asleep[user]) for user in order]
+    margins = waking_margin(problem, allocation.layout)[0].tolist()
+    notes = {
+        user: shortfall_text(margins[user]) if asleep[user] else _level(peaks, user)
+        for user in order
+    }
+    labels = [
+        (places[user, :2], f"{_name(problem, user)}\n{note}", asleep[user])
+        for user, note in notes.items()
+    ]
     place_labels(figure, labels, marked[:, :2], backed=True)
     return figure
 
@@ -139,6 +149,9 @@ def _draw_contour(
     axes.plot([], [], color=VERMILION, label=label)
 
 
-def _label(problem: Problem, peaks: np.ma.MaskedArray, user: int) -> str:
-    name = shortened(str(problem.user_names[0, user])) or str(user + 1)
-    return f"{name}\n" + ("nothing" if np.ma.is_masked(peaks[user]) else f"{peaks[user]:.1f} dBm")
+def _name(problem: Problem, user: int) -> str:
+    return shortened(str(problem.user_names[0, user])) or str(user + 1)
+
+
+def _level(peaks: np.ma.MaskedArray, user: int) -> str:
+    return "nothing" if np.ma.is_masked(peaks[user]) else f"{peaks[user]:.1f} dBm"

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from fdfans_torch.io.reports.figures import short_name, shown
+from fdfans_torch.io.reports.quantities import quantity
 from fdfans_torch.model.allocation import Layout, Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
@@ -34,7 +35,7 @@ def _outcome(problem: Problem, solution: Solution) -> str:
     if solution.status[0] == "infeasible":
         return "required rates not met"
     objective, value = OBJECTIVES[problem.objective], float(shown(problem, solution.value))
-    return f"{short_name(objective)} {value:.4g} {objective.unit}"
+    return f"{short_name(objective)} {quantity(value, objective.unit, 4)}"
 
 
 def layouts_figure(problem: Problem, scheme_name: str, panels: Mapping[str, Layout]) -> Figure:

@@ -32,3 +32,15 @@ def test_a_failed_instance_is_drawn(small):
     problem = small(instances=1, harvester="threshold").replace(p_avg=float("nan"))
     figure = coverage_figure(problem, fd.solve(problem, AT_REST), fd.Scenario())
     assert "0 of 4 users wake up" in figure.get_suptitle()
+
+
+def test_a_sleeping_user_is_labelled_with_what_it_lacks():
+    scenario = fd.Scenario.preset("hall", nx=2, nz=1, groups=2, scatterers=0)
+    problem = scenario.problem(user_positions=[[0, 1, 0], [3, 20, 0]], user_names=["near", "far"])
+    solution = fd.solve(problem, AT_REST, scheme="fd_fixed")
+    gain = problem.channel(problem.rest_positions)[0, 1, 0].abs().square()
+    short = 10 * (problem.harvester.sensitivity / (problem.p_peak * gain)).log10()
+    labels = [
+        text.get_text() for text in coverage_figure(problem, solution, scenario).axes[0].texts
+    ]
+    assert f"far\n{float((10 * short).ceil()) / 10} dB short" in labels

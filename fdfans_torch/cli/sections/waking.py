@@ -1,18 +1,20 @@
-"""Who wakes up, under a harvester with a floor."""
+"""Who wakes up under a harvester with a floor, and how far the others are from it."""
 
-from fdfans_torch.cli.sections.words import Rows, Summary, user_names
+from fdfans_torch.cli.sections.words import Rows, Summary, labelled, of_users, user_names
+from fdfans_torch.io.reports.readable import shortfall_text
 from fdfans_torch.physics.units import watts_to_dbm
-from fdfans_torch.support.words import counted
 
 
 def waking_rows(summary: Summary) -> Rows:
-    if (awake := summary["users_awake"]) is None:
+    if (peak := summary["weakest_best_peak_power_w"]) is None:
         return []
-    asleep, peak = summary["users_asleep"], summary["weakest_peak_received_power_w"]
+    awake, asleep = summary["users_awake"], summary["users_asleep"]
+    most = f"up to {watts_to_dbm(peak):.1f} dBm" if peak else "nothing"
     floor = f"the sensitivity is {watts_to_dbm(summary['sensitivity_w']):.1f} dBm"
     rows = [
-        ("Weakest user's peak", f"{watts_to_dbm(peak):.1f} dBm; {floor}" if peak else "nothing"),
-        ("Wake up", f"{awake:,} of {counted(awake + asleep, 'user')}"),
+        ("Weakest user could get", f"{most} at this layout; {floor}"),
+        ("Wake up", of_users(summary, awake, awake + asleep)),
     ]
-    names = user_names(summary, summary["asleep"], asleep)
-    return rows + [("Do not wake up", names)] * bool(asleep)
+    shortfalls = [f": {shortfall_text(margin)}" for margin in summary["asleep_margins_db"]]
+    names = user_names(summary, summary["asleep"], asleep, shortfalls)
+    return rows + labelled("Do not wake up", names)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fdfans_torch.sheets.cells import quoted
+from fdfans_torch.support.words import counted
 
 Summary = Mapping[str, Any]
 Rows = list[tuple[str, str]]  # a label and its text
@@ -15,8 +16,17 @@ def labelled(label: str, lines: Iterable[str]) -> Rows:
     return [("" if index else label, line) for index, line in enumerate(lines)]
 
 
-def user_names(summary: Summary, users: Sequence[Mapping[str, Any]], count: int) -> str:
-    """The first of `count` users, from a list of the summary."""
+def of_users(summary: Summary, some: int, total: int) -> str:
+    """A count of users, in which one that stands in several instances counts each time."""
+    instances = summary["instances"]
+    scope = f", counted over {instances:,} instances" * (instances > 1)
+    return f"{some:,} of {counted(total, 'user')}{scope}"
+
+
+def user_names(
+    summary: Summary, users: Sequence[Mapping[str, Any]], count: int, notes: Sequence[str] = ()
+) -> list[str]:
+    """The first of `count` users from a list of the summary, each with its note, and the rest."""
     names = [
         (
             f"user {user['user']}"
@@ -24,6 +34,7 @@ def user_names(summary: Summary, users: Sequence[Mapping[str, Any]], count: int)
             else quoted(user["name"])
         )
         + f" of instance {user['instance']}" * (summary["instances"] > 1)
-        for user in users[:_MOST_NAMED]
-    ]
-    return ", ".join(names) + f" and {count - len(names):,} more" * (count > len(names))
+        + note
+        for user, note in zip(users, notes or [""] * len(users), strict=True)
+    ][:_MOST_NAMED]
+    return names + [f"and {count - len(names):,} more"] * (count > len(names))

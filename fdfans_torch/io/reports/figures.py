@@ -49,6 +49,12 @@ def feasible(solution: Solution) -> Tensor:
     return torch.as_tensor(sound, device=solution.wsr.device) & solution.wsr.isfinite()
 
 
+def was_thorough(solution: Solution) -> bool:
+    """Whether the solver in its provenance was. A file from another program may name none."""
+    solver = solution.provenance.get("solver")
+    return isinstance(solver, dict) and bool(solver.get("thorough"))
+
+
 def shown(problem: Problem, values: Tensor) -> Tensor:
     """Values [B] or [B, T] in the objective's `unit`. NaN where that has no figure for them."""
     p_avg = problem.p_avg.view(-1, *[1] * (values.ndim - 1))

@@ -1,18 +1,26 @@
 """What tables and pictures say of users, in the terms of the people who placed them."""
 
+import math
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.model.allocation import Allocation, Layout
+from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.gains import gains_of
-from fdfans_torch.model.problem import PADDING_POINT, Problem
+from fdfans_torch.model.problem import PADDING_POINT, Problem, has_beams
+from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.objectives.goal import RATE_TOLERANCE
+from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 
 MOST_NAMED = 100  # users in a list of the summary
+
+
+def antennas_move(problem: Problem, solution: Solution) -> bool:
+    """Whether the scheme and the boxes allow other positions, so that bounds speak of those too."""
+    return find_scheme(solution.scheme).moves and problem.array.box_side > 0
 
 
 def placed(problem: Problem) -> Tensor:
@@ -46,6 +54,35 @@ def peak_received_power(problem: Problem, allocation: Allocation) -> Tensor:
     top, slots = allocation.power.where(allocation.time > 0, 0.0).topk(2)
     own = torch.arange(1, problem.users + 1, device=problem.device) == slots[:, :1]
     return top[:, 1:].where(own, top[:, :1]) * strongest_gain(problem, allocation.layout)
+
+
+def best_peak_power(problem: Problem, layout: Layout) -> Tensor:
+    """The watts [B, K] that would arrive if the station served a user alone, at its peak limit.
+
+    The beams and powers that were chosen ignore a user who sleeps, so they cannot tell how far it
+    is from waking.
+    """
+    gain = strongest_gain(problem, layout)
+    if has_beams(problem):
+        share = BEAMS[problem.beam].largest_share(layout.tx.to(gain.dtype).sum(-1))
+        gain = share[:, None] * gains_of(problem, layout).transmitted
+    return problem.p_peak[:, None] * gain
+
+
+def waking_margin(problem: Problem, layout: Layout) -> Tensor:
+    """The best peak power over the harvester's floor, [B, K] in dB. NaN without a floor."""
+    floor = problem.harvester.sensitivity or math.nan
+    return 10 * (best_peak_power(problem, layout) / floor).log10()
+
+
+def shortfall_text(margin_db: float | None) -> str:
+    """How far a sleeping user is from waking. A margin that is not finite may be None."""
+    if margin_db is None or not math.isfinite(margin_db):
+        return "receives nothing"
+    if margin_db > 0:
+        return "could wake, but is not served"
+    # Rounded up, so that this much more power is enough.
+    return f"{math.floor(-10 * margin_db + 1) / 10:.1f} dB short"
 
 
 def named_users(problem: Problem, chosen: Tensor, most: int) -> list[dict[str, Any]]:

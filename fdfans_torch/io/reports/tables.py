@@ -11,16 +11,20 @@ from torch import Tensor
 
 from fdfans_torch.io.reports.figures import instance_figures, objective_figures
 from fdfans_torch.io.reports.readable import (
+    best_peak_power,
     peak_received_power,
     required_rate_verdicts,
     site_positions,
+    waking_margin,
 )
+from fdfans_torch.io.reports.rest import against, with_rest
 from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics, evaluate
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.cells import guarded
+from fdfans_torch.solving.solve import solve
 from fdfans_torch.support.errors import require_type
 from fdfans_torch.support.files import replacing
 
@@ -36,13 +40,25 @@ class Tables(NamedTuple):
     users: dict[str, np.ndarray]
 
 
-def tables(problem: Problem, solution: Solution, scenario: Scenario | None = None) -> Tables:
+def tables(
+    problem: Problem,
+    solution: Solution,
+    scenario: Scenario | None = None,
+    *,
+    rest: Solution | None = None,
+) -> Tables:
     """A run's two tables, `.instances` and `.users`, each as NumPy columns by name.
 
     `scenario` places the station, and so the users, on a site. An unknown place is NaN.
+    The gain is over `rest`, a solution of the same instances. By default that is the baseline
+    which a command stored with the results, or else the default solver's under `fd_fixed`.
     """
     require_type("scenario", scenario := scenario or Scenario(), Scenario)
-    return _tables(*as_stored(problem, solution), scenario)
+    stored, solution = as_stored(problem, solution)
+    if rest is not None:
+        solution = against(solution, as_stored(problem, rest)[1])
+    solution = with_rest(solution, lambda scheme: solve(stored, scheme=scheme))
+    return _tables(stored, solution, scenario)
 
 
 def _tables(problem: Problem, solution: Solution, scenario: Scenario) -> Tables:
@@ -74,11 +90,12 @@ def write_tables(
 
 
 def _for_spreadsheets(users: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """No name runs as a formula, and an unknown place is an empty cell."""
-    places = {
-        name: np.where(np.isnan(users[name]), "", users[name].astype(object)) for name in _PLACE
+    """No name runs as a formula, and a place or a margin that does not exist is an empty cell."""
+    optional = {
+        name: np.where(np.isnan(users[name]), "", users[name].astype(object))
+        for name in (*_PLACE, "waking_margin_db")
     }
-    return users | places | {"name": np.vectorize(guarded, [object])(users["name"])}
+    return users | optional | {"name": np.vectorize(guarded, [object])(users["name"])}
 
 
 def _append(file: TextIO, columns: dict[str, np.ndarray]) -> None:
@@ -124,4 +141,6 @@ def _user_columns(
         "harvested_power_w": metrics.harvested_power,
         "peak_received_power_w": peak_received_power(problem, solution.allocation),
         "wakes_up": np.where(metrics.harvested_power > 0, "yes", "no"),
+        "best_peak_power_w": best_peak_power(problem, solution.allocation.layout),
+        "waking_margin_db": waking_margin(problem, solution.allocation.layout),
     }

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 import torch
 
@@ -83,3 +84,24 @@ def test_a_rate_is_met_within_the_solvers_tolerance():
     problem = SCENARIO.replace(required_rate_bps=1e6).sample(1)
     rates = torch.tensor([[1, 1 - 1e-12, 1 - 1e-6]], dtype=torch.float64)
     assert required_rate_verdicts(problem, rates)[0].tolist() == [[True, True, False]]
+
+
+def test_enforcing_is_not_advised_for_a_user_whom_max_min_could_not_serve():
+    problem, solution = solved([100], objective="max_min")
+    time = solution.allocation.time * torch.tensor([1, 1, 0, 1])
+    starved = solution.replace(
+        allocation=solution.allocation.replace(time=time), value=0 * time[:, 0]
+    )
+    text = report(summarised(problem, starved)[0])
+    assert "2 of 3 users" in text and "enforce_rates" not in text
+
+
+@pytest.mark.parametrize("thorough", [False, True])
+def test_the_thorough_solver_is_advised_only_to_who_has_not_tried_it(thorough):
+    problem, solution = solved([100], enforce_rates=True)
+    missed = solution.replace(
+        rates=solution.rates * 0,
+        status=np.array(["infeasible"]),
+        provenance={"solver": {"thorough": thorough}},
+    )
+    assert ("solver=thorough" in report(summarised(problem, missed)[0])) != thorough

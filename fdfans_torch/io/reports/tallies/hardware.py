@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fdfans_torch.io.reports.readable import antennas_move
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.gains import coupling_at
 from fdfans_torch.model.link import power_budget, unit_link
@@ -24,6 +25,7 @@ class Hardware:
     def add(self, problem: Problem, solution: Solution, metrics: Metrics) -> None:
         self._fixed = {
             "beam": problem.beam,
+            "antennas_move": antennas_move(problem, solution),
             "box_side_wavelengths": problem.array.box_side / problem.wavelength,
             "box_sides_wavelengths": [
                 side / problem.wavelength for side in problem.array.box_sides

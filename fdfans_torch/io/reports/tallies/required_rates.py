@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.bounds.upper import upper_bound, within_reach
+from fdfans_torch.io.reports.figures import was_thorough
 from fdfans_torch.io.reports.readable import MOST_NAMED, named_users, required_rate_verdicts
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.link import goal_of
@@ -36,7 +37,10 @@ class RequiredRates:
         spoils = (problem.weights > 0) & (solution.value == 0)[:, None] & (not goal.is_weighted_sum)
         suspects = (missed | spoils) & (metrics.rates == 0) & solution.wsr.isfinite()[:, None]
         lost = _out_of_reach(problem, solution, suspects & problem.user_mask)
-        users = {"asking": met | missed, "met": met, "lost": lost}
+        # Where one user without a rate spoils the value, the solver has already tried to serve it.
+        tried = spoils & goal.objective.needs_every_user & (metrics.rates == 0)
+        unhelped = missed & ~lost & ~tried & solution.wsr.isfinite()[:, None] & (not self._enforced)
+        users = {"asking": met | missed, "met": met, "lost": lost, "unhelped": unhelped}
         self._counts.update({name: int(mask.sum()) for name, mask in users.items()})
         self._named += named_users(problem, lost, MOST_NAMED - len(self._named))
         self._counts.update(lost_asking=int((lost & missed).sum()))
@@ -53,8 +57,7 @@ class RequiredRates:
         short, most = share < 1 - RATE_TOLERANCE, torch.full_like(share, math.inf)
         # A stored bound of 0 may come from zero weights too: the bound on the merit tells which.
         if len(index := indices(short & (solution.upper_bound == 0))):
-            solver = solution.provenance.get("solver")
-            thorough = isinstance(solver, dict) and bool(solver.get("thorough"))
+            thorough = was_thorough(solution)
             bound = upper_bound(others[index], find_scheme(solution.scheme), thorough=thorough)
             most[index] = (-1 / bound).where(bound < 0, math.inf)
         proven = most.isfinite() | (lost & (problem.required_rates > 0)).any(-1)
@@ -67,6 +70,7 @@ class RequiredRates:
         return {
             "users_with_required_rate": counts["asking"],
             "users_meeting_required_rate": counts["met"],
+            "users_whom_enforcing_may_help": counts["unhelped"],
             "rates_enforced": self._enforced,
             "instances_proven_infeasible": counts["proven"],
             "least_rate_share": self._worst[0],
@@ -78,7 +82,7 @@ class RequiredRates:
 
 
 def _out_of_reach(problem: Problem, solution: Solution, suspects: Tensor) -> Tensor:
-    """Those of the suspects [B, K] whom no layout gives a rate. Only their instances cost time."""
+    """The suspects [B, K] whom the scheme can give no rate. Only their instances cost time."""
     lost = torch.zeros_like(suspects)
     if len(index := indices(suspects.any(-1))):
         lost[index] = suspects[index] & ~within_reach(problem[index], find_scheme(solution.scheme))
