@@ -3,7 +3,8 @@
 SciPy's `loadmat` reads the values, but it trusts the tags: a damaged one can make it allocate
 gigabytes or crash the process. Its `whosmat` does not look inside cells, and fails on any file
 with a string array or a table in it. So the tags are walked here, and `loadmat` is handed only
-the wanted variables, once they are checked.
+the wanted variables, once they are checked. Cells of text are decoded here, since `loadmat` fails
+on the surrogate pairs in which MATLAB and Octave write an emoji or a rare Chinese letter.
 """
 
 import io
@@ -20,13 +21,13 @@ from fdfans_torch.io.inputs.matlab_plain import NOT_A_LINE, NOT_PLAIN, text_arra
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.limits import MOST_CHARACTERS, require_unpacked
 
-_MATRIX, _COMPRESSED = 14, 15  # types of element
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16  # types of element
 _CELL, _CHAR, _NUMERIC, _OPAQUE = 1, 4, range(6, 16), 17  # classes of array
 _NUMBER_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
-_TEXT_TYPES = (1, 2, 4, 16, 17, 18)
+_TEXT_TYPES = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _COMPLEX_FLAG = 0x800
 _START_BYTES = 1024  # hold a variable's class, shape and name, packed or not
-_CELL_BYTES = 256  # that SciPy needs for each cell
+_CELL_BYTES = 256  # of memory that each cell takes while it is read
 
 
 class _Matrix(NamedTuple):
@@ -67,9 +68,18 @@ def read_variables(
         if len(data) != size:
             raise EOFError
         _check(name, _matrix(memoryview(data)[8:], order), order)
-        values = loadmat(io.BytesIO(header + data), uint16_codec=codec)[matrix.name]
+        parts = list(_matrix(memoryview(data)[8:], order).content)
         if matrix.kind == _CELL:
-            values = text_array([at.item() if at.size else "" for at in values.flat], values.shape)
+            values = text_array([_text(cell, order) for _, cell in parts], matrix.shape[::-1]).T
+        elif parts[0][0] == _UTF8 and len(parts[0][1]) == math.prod(matrix.shape) > 0:
+            # Octave's char matrix has a byte in each place, so only whole rows can be decoded.
+            rows = np.frombuffer(parts[0][1], np.uint8).reshape(matrix.shape, order="F")
+            texts = [
+                str(row.tobytes(), "utf-8", "replace") for row in rows.reshape(-1, rows.shape[-1])
+            ]
+            values = text_array(texts, matrix.shape[:-1])
+        else:
+            values = loadmat(io.BytesIO(header + data), uint16_codec=codec)[matrix.name]
         # The rows of a char matrix are padded to one length.
         arrays[name] = np.char.rstrip(values, " ") if matrix.kind == _CHAR else values
     return arrays, stored
@@ -114,6 +124,17 @@ def _matrix(data: memoryview, order: str) -> _Matrix:
         shape = tuple(np.frombuffer(next(parts)[1], f"{order}i4").tolist())
     name = bytes(next(parts)[1]).decode("latin-1")
     return _Matrix(name, kind, shape, 2 if flags & _COMPLEX_FLAG else 1, parts)
+
+
+def _text(cell: memoryview, order: str) -> str:
+    """Of a cell that is checked."""
+    if not cell or not math.prod((matrix := _matrix(cell, order)).shape):
+        return ""
+    kind, data = next(matrix.content)
+    codec = _TEXT_TYPES[kind]
+    if codec in ("utf-16", "utf-32"):
+        codec += "-le" if order == "<" else "-be"
+    return str(data, codec, "replace")
 
 
 def _check(name: str, matrix: _Matrix, order: str, *, in_cell: bool = False) -> None:

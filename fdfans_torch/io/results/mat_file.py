@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fdfans_torch.io.npz import npy_header
+from fdfans_torch.io.results.mat_text import text_variable
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import FilePath, replacing
 
@@ -25,6 +26,9 @@ def write_mat(npz_path: FilePath, mat_path: FilePath) -> None:
                     f"Cannot write {mat_path}: {name} takes {size / 2**30:.1f} GiB, and a .mat "
                     f"file holds less than 2 GiB a variable. {npz_path} has all the results."
                 )
+        savemat(file, {})  # the header
         for name, values in archive.items():
-            cells = values.astype(object) if values.dtype.kind == "U" and values.ndim else values
-            savemat(file, {name: cells}, oned_as="column")  # appends to an open file
+            if values.dtype.kind == "U":
+                file.write(text_variable(name, values))
+            else:
+                savemat(file, {name: values}, oned_as="column")  # appends to an open file
