@@ -28,10 +28,11 @@ class Table:
             raise InputError("the file is empty.")
         at, count = vocabulary.find_header(sheet.rows)
         if not count:
-            first = quoted(", ".join(map(text_of, sheet.rows[0][1])))
+            first = listed([quoted(text_of(cell)) for cell in sheet.rows[0][1]], 4)
+            example = vocabulary.example.replace(",", sheet.separator or ",")
             raise InputError(
                 f"no header with a known column was found: the table begins with {first}. "
-                f"One row must name the columns, a cell each: {vocabulary.example}."
+                f"A row above the numbers must name the columns, a cell each: {example}."
             )
         self.notes, self._separator = sheet.notes, sheet.separator
         header, below = sheet.rows[at], sheet.rows[at + 1 :]
@@ -65,8 +66,9 @@ class Table:
             return complete
         nearest = max(forms, key=lambda form: sum(map(self.has, form)))
         missing = [self._quantities[key].heading for key in nearest if not self.has(key)]
+        separator = self._separator or ","
         ways = " or ".join(
-            ",".join(self._quantities[key].heading for key in form) for form in forms
+            separator.join(self._quantities[key].heading for key in form) for form in forms
         )
         found = listed([quoted(heading) for heading in self._headings if heading])
         needs = f" For {what}, give {ways}." if len(forms) > 1 else f" It gives {what}."

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import BinaryIO
 
-from fdfans_torch.sheets.cells import HEADER_WITHIN, Cell, Row, Sheet
+from fdfans_torch.sheets.cells import HEADER_WITHIN, Cell, Row, Sheet, text_of
 from fdfans_torch.sheets.decoding import WINDOWS, decoded
 from fdfans_torch.sheets.vocabulary import Vocabulary
 from fdfans_torch.support.errors import InputError
@@ -17,6 +17,7 @@ from fdfans_torch.support.limits import MOST_CELLS, MOST_TEXT_BYTES, require_wit
 _SEPARATORS = (",", ";", "\t", "|", " ")
 # Between spaces: a quoted text, or a word with any unit in brackets after it.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?: [(\[][^\s\d]+[)\]](?!\S))?)')
+_NUMBER = re.compile(r"[-+−]?\d+([.,]\d+)?([eE][-+]?\d+)? ?%?")
 _BLANK = " \t\r\n\xa0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 # A line of YAML, JSON, TOML or XML, and one that only holds a value of a list.
 _NESTED = re.compile(r"""\s*(---$|-$|- |[][{}<]|["']?[\w .-]+["']?\s*(:(\s|$)|=)|"\w+":)""")
@@ -25,7 +26,7 @@ _GUESSED = "Read as Windows-1252. If names look wrong, save the table as UTF-8."
 
 
 def read_text(file: BinaryIO, vocabulary: Vocabulary) -> Sheet:
-    """The rows under the separator that reveals the most known headings."""
+    """The rows under the separator that reveals the most known headings, or else numbers."""
     size = os.fstat(file.fileno()).st_size
     require_within("bytes of text", size, MOST_TEXT_BYTES, "Use an .npz file.")
     try:
@@ -41,7 +42,7 @@ def read_text(file: BinaryIO, vocabulary: Vocabulary) -> Sheet:
     # Line by line, so that a stray quotation mark in a title cannot swallow the header.
     lines = list(islice(io.StringIO(text[: 2**20], newline=""), 5 * HEADER_WITHIN))
     _refuse_nested(lines, vocabulary.example)
-    best, separator, first = 0, ",", 1
+    best, separator, first, numbers = 0, ",", 1, 0.0
     for candidate in _SEPARATORS:
         if (
             candidate == " " and best >= vocabulary.fewest
@@ -55,6 +56,9 @@ def read_text(file: BinaryIO, vocabulary: Vocabulary) -> Sheet:
         index, count = vocabulary.find_header(rows)
         if count > best:
             best, separator, first = count, candidate, rows[index][0]
+        elif not best and (share := _share_of_numbers(rows)) > numbers:
+            # The refusal then quotes the cells as they were meant, and shows a header that fits.
+            separator, numbers = candidate, share
     cells = max(map(text.count, "\r\n")) + text.count(separator)
     require_within("separators and line ends", cells, MOST_CELLS, "Use an .npz file.")
     # A heading may hold a line break: then its row starts where the quotation does.
@@ -64,6 +68,12 @@ def read_text(file: BinaryIO, vocabulary: Vocabulary) -> Sheet:
             break
     body = islice(io.StringIO(text, newline=""), first - 1, None)
     return Sheet(list(_rows(body, separator, first, strict=best > 1)), separator, notes)
+
+
+def _share_of_numbers(rows: list[Row]) -> float:
+    """Of the cells in those rows that have several."""
+    texts = [text_of(cell) for _, cells in rows[:HEADER_WITHIN] if cells[1:] for cell in cells]
+    return sum(bool(_NUMBER.fullmatch(text)) for text in texts) / max(len(texts), 1)
 
 
 def _refuse_nested(lines: list[str], example: str) -> None:

@@ -98,3 +98,18 @@ def test_a_warm_start_loads_without_the_table_that_it_learned_on(table, tmp_path
     Trained(trained.network, scenario, trained.setting).save(tmp_path / "start.pt")
     (tmp_path / "curve.csv").unlink()
     assert Trained.load(tmp_path / "start.pt").scenario.array == scenario.array
+
+
+@pytest.mark.parametrize(
+    ("row", "first"),
+    [
+        *((f"{{}},0{separator}{{}},0", "-20,0") for separator in (";", "; ", "\t", " ", "|")),
+        *((f"{{}}.0{separator}{{}}", "-20.0") for separator in (",", ", ", ";", "\t", "  ")),
+    ],
+)
+def test_without_a_header_the_first_cell_is_quoted_and_the_cure_works(table, row, first):
+    rows = "\n".join(row.format(*point) for point in ((-20, 0), (-10, 20), (0, 50)))
+    with pytest.raises(fd.InputError, match=f"begins with '{first}'") as refusal:
+        read_curve(table(rows), 1e9)
+    header = str(refusal.value).rpartition(": ")[2].partition(" or ")[0]
+    assert read_curve(table(f"{header}\n{rows}"), 1e9).curve == read_curve(table(PLAIN), 1e9).curve

@@ -92,7 +92,7 @@ def test_a_rate_in_any_usual_case(read, heading, cell, value, note):
         ("x_Mm,y_m,z_m\n1,5,0", "M mega"),
         ("x_yd,y_m,z_m\n1,5,0", "converted, and not only renamed"),
         ("tag x_location y_location\n1 3 7", "lacks z_m"),
-        ("east,north\n3,7", "begins with 'east, north'"),
+        ("east,north\n3,7", "begins with 'east', 'north'"),
         ("# wall\nall:\n  - name: a\n    x: 1\n  - {x: 2, y: 5, z: 0}", "looks like YAML"),
         ('{\n "x": [\n  1,\n  2\n ]\n}', "JSON"),
         ("[[user]]\nx = 1\ny = 5", "TOML"),
