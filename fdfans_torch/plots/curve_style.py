@@ -1,6 +1,9 @@
 """The styles of a study's figures, and the colours that a study may name."""
 
 import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +19,6 @@ _COLUMN: dict[str, Any] = {
     "legend.fontsize": 7,
     "lines.linewidth": 0.9,
     "lines.markeredgewidth": 0.7,
-    "pdf.fonttype": 42,  # journals refuse Type 3
     "savefig.dpi": 300,
 }
 _STYLES: dict[str, dict[str, Any]] = {
@@ -66,6 +68,30 @@ def _from_file(path: Path) -> dict[str, Any]:
     finally:
         log.removeFilter(refuse)
     return dict(found)
+
+
+@contextmanager
+def one_font_warning() -> Iterator[None]:
+    """Matplotlib logs a font that it cannot find each time that it measures or draws a text."""
+    complaints: dict[str, None] = {}
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            complaints[record.getMessage().removeprefix("findfont: ").rstrip(".")] = None
+        return record.levelno < logging.WARNING
+
+    log = logging.getLogger("matplotlib.font_manager")
+    log.addFilter(collect)
+    try:
+        yield
+    finally:
+        log.removeFilter(collect)
+    if complaints:
+        warnings.warn(
+            "A font of the style is not installed, so another is drawn in its place. "
+            f"{'. '.join(complaints)}.",
+            stacklevel=3,
+        )
 
 
 def hexadecimal(color: Any) -> str:

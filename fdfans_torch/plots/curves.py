@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
@@ -18,7 +19,7 @@ from fdfans_torch.io.reports.chart import Chart
 from fdfans_torch.io.reports.frame import Box, CloseUp, Frame, Scale, Span
 from fdfans_torch.plots.arrangement import arranged, box_at
 from fdfans_torch.plots.curve_style import settings_of
-from fdfans_torch.plots.style import GREY, house_style, warn_of_missing_letters
+from fdfans_torch.plots.style import GREY, Picture, house_style, warn_of_missing_letters
 from fdfans_torch.support.files import replacing
 
 _LEGEND_LETTERS = 54  # in a row
@@ -41,7 +42,7 @@ def write_figure(folder: Path, chart: Chart) -> Frame:
 
 def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
     """Markers and bars stand only at measured points."""
-    figure = Figure(layout="constrained")
+    figure = Picture(layout="constrained")
     axes, place, inset = figure.subplots(), chart.appearance.legend, chart.appearance.inset
     handles = _draw(axes, chart, bars=True)
     if chart.subtract and not chart.y_axis.log:
@@ -79,10 +80,17 @@ def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
 
 def _settled(axes: Axes) -> tuple[Scale, Scale]:
     x, y = (
-        Scale(low, high, [float(at) for at in axis.get_majorticklocs() if low <= at <= high])
+        Scale(low, high, [at for at in _numbered(axis) if low <= at <= high])
         for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim()))
     )
     return x, y
+
+
+def _numbered(axis: Axis) -> list[float]:
+    """The ticks with a label. On a short logarithmic axis some of them are minor ones."""
+    minor = zip(axis.get_minorticklocs(), axis.get_minorticklabels(), strict=False)
+    numbered = (at for at, label in minor if label.get_text())
+    return sorted(map(float, (*axis.get_majorticklocs(), *numbered)))
 
 
 def _draw(axes: Axes, chart: Chart, *, bars: bool) -> list[Line2D]:

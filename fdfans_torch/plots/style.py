@@ -2,16 +2,19 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import PdfFile, PdfPages
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
+from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 from PIL import Image
 
@@ -48,7 +51,26 @@ _SETTINGS: dict[str, Any] = {
 
 
 class Picture(Figure):
-    """A figure that a notebook shows by itself, without pyplot."""
+    """A figure that a notebook shows without pyplot, and that is saved without Type 3 fonts.
+
+    Journals refuse those, and Matplotlib writes them by default.
+    """
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # Pages share their file's fonts, whose type is read again when the user closes it.
+        fonts: Any = {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
+        with matplotlib.rc_context(fonts):
+            super().savefig(fname, **options)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """In a PDF whose fonts are Type 3 and not ours to choose, letters are outlines."""
+        is_pdf = isinstance(getattr(renderer, "file", None), PdfFile)
+        outlined = self.findobj(Text) if is_pdf and matplotlib.rcParams["pdf.fonttype"] == 3 else []
+        with ExitStack() as restoring:
+            for text in outlined:
+                restoring.callback(text.set_path_effects, effects := text.get_path_effects())
+                text.set_path_effects(effects or [Normal()])
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         with house_style():

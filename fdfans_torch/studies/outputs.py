@@ -46,11 +46,13 @@ def _draw(
     from fdfans_torch.io.reports.pgfplots import write_pgfplots
     from fdfans_torch.io.reports.study_events import write_study_events
     from fdfans_torch.io.reports.study_page import Heading, write_page
+    from fdfans_torch.plots.curve_style import one_font_warning
     from fdfans_torch.plots.curves import write_figure
     from fdfans_torch.plots.mathematics import as_html
 
-    for each in charts:
-        write_pgfplots(folder / f"{each.name}.tex", each, write_figure(folder, each))
+    with one_font_warning():
+        for each in charts:
+            write_pgfplots(folder / f"{each.name}.tex", each, write_figure(folder, each))
     heading = Heading(study.title, study.math, lead)
     write_page(folder / _PAGE, heading, charts, settings.config(), as_html)
     write_study_events(folder / _EVENTS, charts)

@@ -115,8 +115,8 @@ def test_the_tex_files_hold_the_numbers(tmp_path):
     first, second, close, _ = re.findall(r"coordinates \{\n(.*?)\};", picture, re.DOTALL)
     assert first.split() == ["(0,1)", "(10,4)", "(20,5)"]
     assert second.count("+- (0,0.2)") == 3 and r"\addlegendentry{a\_1}" in picture
-    # The cut at the inset's edge is no measurement, and gets no marker.
-    assert close.split()[:2] == ["(15,4.5)", "(20,5)"] and "mark indices={2}" in picture
+    # A cut is no measurement, and gets no marker.
+    assert close.split()[-1] == "(20,5)" and "mark indices={1,4,5}" in picture
     assert r"$10$ & $4.00 \pm 0.50$ & $4.00 \pm 0.50$ \\" in table and r"\toprule" in table
 
 

@@ -1,6 +1,7 @@
 """Labels as LaTeX, and a figure's numbers as a booktabs table."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from pylatexenc import latexencode  # type: ignore[import-untyped]
@@ -28,6 +29,20 @@ _ENCODER = latexencode.UnicodeToLatexEncoder(
     ],
     unknown_char_warning=False,
 )
+# Commands of Matplotlib's mathematics that LaTeX knows under another name.
+_RENAMED = {
+    r"\degree": r"{}^{\circ}",
+    r"\mathbfit": r"\boldsymbol",
+    r"\mathdefault": r"\mathrm",
+    r"\mathregular": r"\mathrm",
+}
+# The packages that only some labels need, and the commands that call for them.
+_RARELY_NEEDED = {
+    r"\usepackage{mathrsfs}": "mathscr",
+    r"\usepackage[T1]{fontenc}": (
+        "k|DH|dh|DJ|dj|NG|ng|TH|th|guil(?:lemot|singl)(?:left|right)|quote(?:singl|dbl)base"
+    ),
+}
 _LIGATURE = re.compile(r"([-',])(?=\1)")
 
 
@@ -49,7 +64,28 @@ def _text(text: str) -> str:
 
 def _formula(formula: str) -> str:
     """Matplotlib takes a few signs bare that TeX does not."""
-    return re.sub(r"(?<!\\)[%#&]|[^\0-\x7f]", lambda sign: f"{{{_text(sign[0])}}}", formula)
+    formula = re.sub(r"\\[A-Za-z]+", lambda name: _RENAMED.get(name[0], name[0]), formula)
+    return re.sub(
+        r"(?<!\\)[%#&]|[^\0-\x7f]", lambda sign: rf"{{\text{{{_text(sign[0])}}}}}", formula
+    )
+
+
+def with_powers(number: str) -> str:
+    """Python's e-notation as mathematics."""
+    return re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", number)
+
+
+def write_tex(path: Path, preamble: str, lines: Iterable[str]) -> None:
+    """A file for `\\input`. Its first line names `preamble`, and what the labels need besides."""
+    body = "\n".join(lines)
+    needs = [preamble, r"\usepackage{amsmath}", r"\usepackage{amssymb}"]
+    needs += [
+        package
+        for package, commands in _RARELY_NEEDED.items()
+        if re.search(rf"\\({commands})(?![A-Za-z])", body)
+    ]
+    with replacing(path, text=True) as file:
+        file.write(f"% Needs {' '.join(needs)}\n{body}\n")
 
 
 def write_table(path: Path, chart: Chart) -> None:
@@ -65,7 +101,6 @@ def write_table(path: Path, chart: Chart) -> None:
         rows = [list(row) for row in zip(*rows, strict=True)]
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = (
-        r"% Needs \usepackage{booktabs}.",
         rf"\begin{{tabular}}{{l{'c' * (len(rows[0]) - 1)}}}",
         r"\toprule",
         rf"& \multicolumn{{{len(rows[0]) - 1}}}{{c}}{as_latex(chart.y_axis.label, math)} \\",
@@ -76,8 +111,7 @@ def write_table(path: Path, chart: Chart) -> None:
         r"\bottomrule",
         r"\end{tabular}",
     )
-    with replacing(path, text=True) as file:
-        file.write("\n".join(lines) + "\n")
+    write_tex(path, r"\usepackage{booktabs}", lines)
 
 
 def _cell(point: Estimate, with_interval: bool) -> str:
@@ -85,5 +119,4 @@ def _cell(point: Estimate, with_interval: bool) -> str:
         return "--"
     text = interval_text(point.mean, point.ci95)
     text = text if with_interval else text.partition(" ±")[0]
-    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", text)
-    return "$" + text.replace("±", r"\pm") + "$"
+    return "$" + with_powers(text).replace("±", r"\pm") + "$"
