@@ -5,7 +5,7 @@ import re
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import Any, TypeVar
@@ -23,7 +23,7 @@ from fdfans_torch.cli.help import register_help
 from fdfans_torch.cli.overrides import prepared
 from fdfans_torch.cli.plain_warnings import plain_warnings
 from fdfans_torch.cli.saved import with_saved
-from fdfans_torch.cli.sweeps import sweep_claimed
+from fdfans_torch.cli.sweeps import job_of_sweep, sweep_claimed
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.schema import DATED_FOLDER, Settings, structured
 from fdfans_torch.support.errors import InputError, require_choice
@@ -43,22 +43,20 @@ def run_command(name: str, kind: type[Kind], task: Callable[[Kind, OutputFolder]
     def job(config: DictConfig) -> None:
         _print_any_text()  # a launcher's worker has a console of its own
         if HydraConfig.get().mode != RunMode.MULTIRUN:
-            with _one_message(), _terminating_gently():
+            with _one_message():
                 _run(config, kind, task, None)
             return
         # An exit here would end the sweep, so Hydra gets the error and raises it after the rest.
-        folder = Path(HydraConfig.get().runtime.output_dir)
-        try:
+        # A launcher's worker has signal handlers of its own, too.
+        with _terminating_gently(), job_of_sweep() as folder:
             _run(config, kind, task, folder)
-        finally:
-            with suppress(OSError):
-                folder.rmdir()  # only if the job left it empty
 
     register_help()
     ConfigStore.instance().store(name=f"{name}_schema", node=structured(name, kind().config()))
     _print_any_text()
     with (
         _one_message(),
+        _terminating_gently(),
         sweep_claimed(prepared(with_saved(sys.argv[1:], name), kind)) as words,
         _hydra_arguments(words),
     ):

@@ -2,6 +2,8 @@
 
 import errno
 import itertools
+import re
+import shlex
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -57,13 +59,14 @@ def _locked(folder: Path) -> Iterator[None]:
     """The system's lock ends with its process, so the file that a killed run leaves is harmless."""
     with ExitStack() as held:
         try:
-            held.enter_context(FileLock(folder / _LOCK, timeout=0))
+            # A soft lock is only a file, and that of a killed run would keep the next one out.
+            held.enter_context(FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False))
         except Timeout:
             raise FolderInUseError(
                 f"{folder} is in use by another run. Wait for it, or choose another output_dir."
             ) from None
         except OSError as error:
-            if error.errno not in (errno.ENOLCK, errno.ENOTSUP):
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
                 raise
             print(f"warning: {folder} cannot be locked. Start no other run in it.", file=sys.stderr)
         try:
@@ -72,6 +75,14 @@ def _locked(folder: Path) -> Iterator[None]:
             # While it is held, so that it cannot be the next run's. On Windows the lock does this.
             with suppress(OSError):
                 (folder / _LOCK).unlink()
+
+
+def how_to_go_on(folder: Path, key: str = "output_dir") -> str:
+    """The advice after an interruption, in words that a shell and Hydra take as they stand."""
+    path = folder.as_posix()
+    if not re.fullmatch(r"[\w./-]+", path, re.ASCII):
+        path = '"' + path.replace('"', r"\"") + '"'
+    return f"To go on, repeat the command with resume=true {shlex.quote(f'{key}={path}')}"
 
 
 def require_absent(folder: Path, *outputs: str) -> None:

@@ -13,7 +13,7 @@ import yaml
 from fdfans_torch.io.reports.summary import flattened
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.runs.fingerprints import CONTENT, SOURCE
-from fdfans_torch.runs.folder import OutputFolder, require_absent
+from fdfans_torch.runs.folder import OutputFolder, how_to_go_on, require_absent
 from fdfans_torch.runs.hardware import choose_device
 from fdfans_torch.runs.stored import is_stored
 from fdfans_torch.runs.study_record import STATE
@@ -79,7 +79,7 @@ class SettingsRecord:
             yield finished
         except BaseException as error:
             if any((folder / name).exists() for name in written):
-                error.add_note(f"To go on, repeat the command with resume=true output_dir={folder}")
+                error.add_note(how_to_go_on(folder))
             elif stored is None:  # nothing was done, so let the mended command start afresh
                 for name in (CONFIG, _UNFINISHED):
                     (folder / name).unlink(missing_ok=True)

@@ -113,6 +113,17 @@ class _Watching(Callback):
             self._watcher(self._writer, trainer.current_epoch)
 
 
+class _Trainer(lightning.Trainer):
+    """Leaves SIGTERM to the handler that was there before, which Lightning calls after its own.
+
+    The command's handler ends the run. That of submitit lets it go on until the requeue.
+    """
+
+    @property
+    def received_sigterm(self) -> bool:
+        return False
+
+
 def _placement(ranks: int, device: str) -> dict[str, Any]:
     if ranks == 1:
         # Named, so that Lightning does not take a Slurm job's other tasks for its own ranks.
@@ -145,7 +156,7 @@ def fit(
     with warnings.catch_warnings(
         action="ignore"
     ):  # advice on workers, which this data needs none of
-        trainer = lightning.Trainer(
+        trainer = _Trainer(
             accelerator=torch.device(plan.device).type,
             **_placement(plan.ranks, plan.device),
             max_epochs=plan.epochs,
@@ -174,7 +185,10 @@ def fit(
             if not stopped:
                 trainer.fit(learner, ckpt_path=start, weights_only=True)
                 epochs = trainer.current_epoch
-        except SystemExit:  # Lightning's answer to a signal, which after SIGTERM says "success"
+        except SystemExit as stop:
+            # Lightning turns an interruption into an exit. Any other exit is a launcher's own.
+            if not isinstance(stop.__context__, KeyboardInterrupt):
+                raise
             signal.signal(signal.SIGINT, on_interrupt)  # which Lightning leaves ignored
             raise KeyboardInterrupt from None
 

@@ -1,6 +1,8 @@
 """Hydra's own ways to start a command, and the machines that it may then find itself on."""
 
+import errno
 import io
+import shlex
 import sys
 from pathlib import Path
 
@@ -59,6 +61,32 @@ def test_relative_inputs_are_found_after_hydra_changes_folder(run, word, folder)
 def test_the_mode_may_ask_for_a_sweep(run):
     assert run(*SMALL, "hydra.mode=MULTIRUN", "scenario.users=2,4", "output_dir=out")[0] == 0
     assert [config(f"out/{job}")["scenario"]["users"] for job in (0, 1)] == [2, 4]
+
+
+@pytest.mark.parametrize(
+    ("where", "step", "error"),
+    [
+        ([], "finish", KeyboardInterrupt()),
+        ([], "instances_of", KeyboardInterrupt()),  # before the job has written anything
+        (["output_dir='my runs, é'"], "finish", OSError(errno.ENOSPC, "No space left")),
+        (["hydra.sweep.dir=at/${now:%f}"], "finish", KeyboardInterrupt()),
+    ],
+)
+def test_following_the_advice_resumes_the_whole_sweep(run, monkeypatch, where, step, error):
+    words, calls, usual = [*SMALL, "-m", "scenario.users=2,3", *where], [], getattr(command, step)
+
+    def failing_in_the_second_job(*arguments):
+        calls.append(arguments)
+        if len(calls) == 2:
+            raise error
+        return usual(*arguments)
+
+    monkeypatch.setattr(command, step, failing_in_the_second_job)
+    advice = run(*words)[2].partition("repeat the command with")[2]
+    status, out, _ = run(*words, *shlex.split(advice))
+    assert status == 0 and out.count("This run is finished") == 1
+    first, second = sorted(Path().rglob("results.npz"))
+    assert second == first.parents[1] / "1" / "results.npz"
 
 
 def test_a_worker_with_a_narrow_console_prints_the_report(run, monkeypatch):

@@ -1,3 +1,5 @@
+import errno
+import os
 from functools import partial
 
 import pytest
@@ -91,3 +93,19 @@ def test_ranks_share_the_gpus_that_there_are(monkeypatch, gpus, numbers):
     monkeypatch.setattr("torch.cuda.device_count", lambda: gpus)
     devices = [Ranks(rank, 4, rank).device("cuda") for rank in range(4)]
     assert devices == [f"cuda:{number}" for number in numbers]
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP])
+def test_without_flock_a_killed_runs_lock_file_blocks_nothing(
+    tmp_path, monkeypatch, capsys, number
+):
+    def unsupported(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    with pytest.raises(InterruptedError):
+        attempt(tmp_path, settings_record(False), interrupted=True)
+    (tmp_path / ".lock").write_text("4321\nanother-node\n")  # as a soft lock names its holder
+    assert attempt(tmp_path, settings_record(True)) == (tmp_path, False)
+    assert capsys.readouterr().err.count("cannot be locked") == 2
+    assert not (tmp_path / ".lock").exists()

@@ -96,6 +96,35 @@ def test_files_that_are_cut_short_are_made_again(train):
         torch.testing.assert_close(weights("net"), whole, rtol=0, atol=0)
 
 
+@pytest.fixture
+def signalled(train, run, monkeypatch):
+    """Trains as a sweep's job that gets SIGTERM in every epoch. Returns the status and stderr."""
+    usual = signal.getsignal(signal.SIGTERM)
+    monkeypatch.setattr(Monitor, "__call__", lambda *_: signal.raise_signal(signal.SIGTERM))
+
+    def signalled(handler):
+        signal.signal(signal.SIGTERM, handler)
+        return run(*TINY, "test_instances=1", "--multirun", "output_dir=net", command="train")[::2]
+
+    yield signalled
+    signal.signal(signal.SIGTERM, usual)
+
+
+@pytest.mark.parametrize("handler", [lambda *_: None, signal.SIG_IGN], ids=["submitit", "ignored"])
+def test_training_goes_on_after_a_sigterm_that_the_launcher_ignores(train, signalled, handler):
+    assert signalled(handler) == (0, "")
+    assert len(train.rates) == 4 and Path("net/0/warm_start.pt").exists()
+
+
+def test_the_launchers_exit_for_a_requeue_stays_its_own(signalled):
+    assert signalled(lambda *_: sys.exit(7)) == (7, "")
+
+
+def test_without_a_launcher_sigterm_ends_a_sweeps_training(train, signalled):
+    status, err = signalled(signal.SIG_DFL)
+    assert status == 130 and err.endswith("resume=true output_dir=net\n") and len(train.rates) == 1
+
+
 def test_training_ranks_share_one_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     strategy = training._placement(2, "cuda")["strategy"]
