@@ -51,4 +51,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV), with the tools for tests. The first time takes a few minutes."
 	@$(BIN)/python -m pip install --quiet $(PIN) --editable ".[dev]"
+	@for peer in moreau quadriga-lib; do \
+	  $(BIN)/python -m pip install --quiet --only-binary :all: $$peer || \
+	  echo "$$peer could not be installed here, so its tests are skipped."; done
 	@touch $@ $(VENV)/.installed

@@ -5,6 +5,7 @@ import platform
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,7 +48,8 @@ def header(device: torch.device) -> str:
     """The machine and the versions."""
     accelerator = torch.cuda.get_device_name(device) if device.type == "cuda" else str(device)
     versions = ", ".join(
-        f"{name} {version(name)}" for name in ("torch", "clarabel", "moreau", "casadi")
+        f"{name} {version(name) if find_spec(name) else 'not installed'}"
+        for name in ("torch", "clarabel", "moreau", "casadi")
     )
     return (
         f"- Machine: {_processor()}, {os.cpu_count()} logical cores, {platform.system()}. "

@@ -11,7 +11,7 @@ from torch import Tensor
 import fdfans_torch as fd
 from benchmarks import report
 from benchmarks.measure import Contest, Row, Scoring, Settings, measure
-from benchmarks.peers.direct import ClarabelPeer, MoreauPeer
+from benchmarks.peers.direct import HAS_MOREAU, ClarabelPeer, MoreauPeer
 from benchmarks.peers.nonlinear import IpoptPeer
 from fdfans_torch.model.link import link_at
 from fdfans_torch.model.schemes import find_scheme
@@ -39,10 +39,9 @@ def time_and_power(objective: str, instances: int, first: int, device: torch.dev
     def theirs(peer: ClarabelPeer | MoreauPeer) -> Scoring:
         return partial(peer.program.values, on_host, peer.solve(on_host))
 
-    peers = (
-        ClarabelPeer(users, _PAPR, common=common),
-        MoreauPeer(users, _PAPR, common=common, instances=first),
-    )
+    peers: list[ClarabelPeer | MoreauPeer] = [ClarabelPeer(users, _PAPR, common=common)]
+    if HAS_MOREAU:
+        peers.append(MoreauPeer(users, _PAPR, common=common, instances=first))
     return Contest(ours, {peer.name: partial(theirs, peer) for peer in peers})
 
 

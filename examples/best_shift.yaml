@@ -1,4 +1,4 @@
-# From the repository's root: python solve.py study=examples/best_shift.yaml
+# From the folder that holds examples/: python solve.py study=examples/best_shift.yaml
 title: Sliding the whole array, beside fd_fans
 sweep: {scenario.p_avg_dbm: [0, 10, 20]}
 metric: sum_rate_mbps

@@ -13,12 +13,17 @@ from benchmarks.machine import MATMUL
 from benchmarks.measure import Contest, Outcome, Row, measure
 from benchmarks.operations import Operations
 from benchmarks.peers.conic import CvxpyPeer
-from benchmarks.peers.direct import ClarabelPeer, MoreauPeer
+from benchmarks.peers.direct import HAS_MOREAU, ClarabelPeer, MoreauPeer
 from benchmarks.peers.nonlinear import IpoptPeer, _colliding_pairs
 from benchmarks.peers.repair import feasible_schedule
 from benchmarks.rows import feasible_value
 from fdfans_torch.model.link import link_at
 from fdfans_torch.model.schemes import find_scheme
+
+MOREAU = pytest.param(
+    partial(MoreauPeer, instances=2),
+    marks=pytest.mark.skipif(not HAS_MOREAU, reason="needs moreau"),
+)
 
 
 @pytest.mark.parametrize("snr_db", [-30, 0, 30, 60])
@@ -115,7 +120,7 @@ def test_ipopts_objective_is_our_wsr(small, preset):
 
 
 @pytest.mark.parametrize("objective", ["wsr", "max_min"])
-@pytest.mark.parametrize("kind", [ClarabelPeer, partial(MoreauPeer, instances=2)])
+@pytest.mark.parametrize("kind", [ClarabelPeer, MOREAU])
 def test_the_conic_solvers_meet_our_time_and_power(kind, objective):
     snr = np.array([[3.0, 800.0, 40.0], [0.5, 2e4, 9.0]])
     peer = kind(3, 2.0, common=objective == "max_min")

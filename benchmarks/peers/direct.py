@@ -1,12 +1,15 @@
 """Conic solvers without a modelling layer. Each is built once, and then only gets new numbers."""
 
+from importlib.util import find_spec
+
 import clarabel
-import moreau
 import numpy as np
 from scipy import sparse
 
 from benchmarks.peers.cone_program import ConeProgram
 from benchmarks.peers.repair import Array
+
+HAS_MOREAU = find_spec("moreau") is not None  # some platforms have no wheel of it
 
 
 class ClarabelPeer:
@@ -39,6 +42,8 @@ class MoreauPeer:
     name = "Moreau, in a batch"
 
     def __init__(self, users: int, papr: float, *, common: bool, instances: int) -> None:
+        import moreau
+
         self.program = program = ConeProgram(users, papr, common=common, by_rows=True)
         matrix, steps = program.matrix, moreau.IPMSettings(equilibrate_enable=False)
         self._solver = moreau.CompiledSolver(

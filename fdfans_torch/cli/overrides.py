@@ -1,6 +1,7 @@
 """The command line's `key=value` words, checked and made fit for Hydra's grammar."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -9,7 +10,7 @@ from hydra.errors import HydraException
 
 from fdfans_torch.runs.schema import ALIASES, GROUPS, Settings, require_key
 from fdfans_torch.support.errors import InputError, require_choice
-from fdfans_torch.support.presets import preset_names
+from fdfans_torch.support.presets import EXAMPLES, preset_names
 
 _OVERRIDE = re.compile(r"(?P<sign>\+{0,2}|~)(?P<key>[^-=][^=]*)=(?P<value>.*)", re.DOTALL)
 _SWEEP = re.compile(r"-m|--multirun|\+*hydra\.mode=.*MULTIRUN.?")
@@ -46,6 +47,8 @@ def _override(
         return match.string
     if require_key(key, known) and not sign:
         sign = "++"  # a mapping such as a method's options takes keys that no schema can list
+    if key in paths and Path(value).parent == Path(EXAMPLES.name):
+        _require_copied(Path(value))
     as_typed = value == "null" or value.startswith(("'", '"')) or (sweeps and "," in value)
     if key in paths and not (as_typed or (paths[key] and re.fullmatch(r"\[.*\]", value))):
         # Unquoted, Hydra refuses "=", brackets and accents, and reads 007 as a number.
@@ -67,3 +70,8 @@ def _override(
     elif key in GROUPS and not isinstance(parsed.value(), str | list):
         require_choice(key, value, preset_names(key))
     return word
+
+
+def _require_copied(example: Path) -> None:
+    if (EXAMPLES / example.name).is_file() and not example.exists():
+        raise InputError(f"{example} is not in this folder. Run fdfans-examples to copy it here.")

@@ -9,8 +9,9 @@ import yaml
 from fdfans_torch.support.errors import require_choice
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds conf/ inside the package; a checkout holds it beside the package.
+# A wheel holds conf/ and examples/ inside the package; a checkout holds them beside the package.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+EXAMPLES = CONF.with_name("examples")
 
 
 def preset_names(group: str) -> list[str]:
