@@ -65,7 +65,7 @@ def two_schemes():
         (lambda: fd.Solution.cat([]), "got none"),
         (lambda: PROBLEM.replace(wavelength=-1.0), "wavelength cannot be -1.0"),
         (lambda: PROBLEM.replace(bandwidth=float("nan")), "bandwidth cannot be nan"),
-        (lambda: PROBLEM.replace(source_positions=PROBLEM.source_positions.long()), "int64"),
+        (lambda: fd.Problem(**vars(PROBLEM) | {"source_gains": PROBLEM.weights.long()}), "int64"),
         (lambda: PROBLEM.channel(torch.zeros(2, 4, 2)), r"\[3, M, 2\] or \[M, 2\], not \[2, 4, 2"),
         (lambda: PROBLEM.channel(torch.zeros(4, 3)), r"not \[4, 3\]"),
         (lambda: fd.check(fd.Scenario(), None), "takes a Problem, not a Scenario"),

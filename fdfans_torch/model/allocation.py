@@ -79,7 +79,8 @@ class Solution(Batch):
         value: [B] of the problem's objective, and so the WSR by default.
         time_power_bound: [B] on the value, which no schedule beats at this layout.
         upper_bound: [B] on the value, which no allocation that the scheme allows beats.
-        rest_wsr, rest_value: [B] with antennas at rest and the scheme's first roles.
+        rest_wsr, rest_value: [B] with antennas at rest and the scheme's first roles. A command's
+            results hold those of its baseline instead, which `provenance["rest"]` names.
         history: [B, T] the value at the start and after each round, padded with its last value.
         iterations: [B] rounds.
         status: [B] NumPy text: converged, iteration_limit, failed, or infeasible where an

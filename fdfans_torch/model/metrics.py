@@ -9,6 +9,7 @@ from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import link_of, schedule_of
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.tracking import require_current
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.rate import energy_of_others
 from fdfans_torch.support.errors import require_type
@@ -45,6 +46,7 @@ def evaluate(problem: Problem, allocation: Allocation) -> Metrics:
     Returns the objective's `value` [B], `wsr` [B] and `rates` [B, K], and the other `Metrics`.
     """
     require_type("problem", problem, Problem)
+    require_current(vars(problem))
     allocation = fitted_allocation(problem, allocation)
     time, present = allocation.time, problem.user_mask
     gains, schedule = gains_of(problem, allocation.layout), schedule_of(problem, allocation)

@@ -1,5 +1,6 @@
 """A batch of instances: everything that is given, and nothing that is chosen."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
@@ -9,6 +10,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.model.ranges import RANGES, require_range
+from fdfans_torch.model.tracking import Original, originals_of, require_current
 from fdfans_torch.numerics.batch import Batch, as_tensor, columns_of
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.array import AntennaArray
@@ -43,7 +45,8 @@ class Problem(Batch):
     is allowed, and is then the only limit that binds. NumPy arrays and lists become tensors.
 
     Attributes:
-        source_positions: [B, K, L, 3] m, in the array's frame. Source 0 is the user.
+        source_positions: [B, K, L, 3] m, in the array's frame. Source 0 is the user. They are
+            float64 in every problem, because float32 would lose a far source's phase.
         source_gains: [B, K, L] complex amplitude at 1 m.
         weights, conversion_efficiency: [B, K] α and β.
         required_rates: [B, K] bit/s; 0 for none.
@@ -95,6 +98,8 @@ class Problem(Batch):
     harvester: Harvester = dataclasses.field(default_factory=Linear)
     gain_errors: Tensor | None = None
     direction_errors: Tensor | None = None
+    # The tensors in autograd's graph from which fields were made.
+    _originals: tuple[Original, ...] = ()
 
     def __post_init__(self) -> None:
         require_choice("si_model", self.si_model, SI_MODELS)
@@ -107,8 +112,10 @@ class Problem(Batch):
             require_number(name, getattr(self, name), 0, above=True)
         for name in ("pathloss_exponent", "circuit_power"):
             require_number(name, getattr(self, name), 0)
-        for name in ("source_positions", "source_gains"):
-            vars(self)[name] = as_tensor(getattr(self, name))
+        vars(self)["source_positions"] = as_tensor(self.source_positions, torch.float64)
+        gains = self.source_gains
+        gains = gains if isinstance(gains, Tensor) else as_tensor(gains, torch.complex128)
+        vars(self)["source_gains"] = gains
         if self.dtype not in (torch.float64, torch.float32):
             raise InputError(f"A problem is float64 or float32, not {self.dtype}.")
         shape = tuple(self.source_gains.shape)
@@ -150,8 +157,8 @@ class Problem(Batch):
 
     @property
     def dtype(self) -> torch.dtype:
-        """Of the real tensors: float64 or float32. `to` changes it."""
-        return self.source_positions.dtype
+        """Of the real tensors but `source_positions`: float64 or float32. `to` changes it."""
+        return self.source_gains.dtype.to_real()
 
     @property
     def device(self) -> torch.device:
@@ -182,17 +189,37 @@ class Problem(Batch):
         """A copy with the named fields changed and no others: `p_peak` does not follow `p_avg`."""
         for name in changes:
             require_choice("A field of Problem", name, vars(self))
-        if not isinstance(
-            sources := changes.get("source_positions", self.source_positions), Tensor
-        ):
-            changes["source_positions"] = as_tensor(sources, self.dtype, self.device)
+        kept = tuple(each for each in self._originals if each.name not in changes)
+        changes = {"_originals": kept + originals_of(changes)} | changes
+        for name, dtype in (("source_positions", None), ("source_gains", self.dtype.to_complex())):
+            if name in changes:
+                device = None if isinstance(changes[name], Tensor) else self.device
+                changes[name] = as_tensor(changes[name], dtype or torch.float64, device)
         changed = super().replace(**changes)
         for name in filter(RANGES.__contains__, changes):
             require_range(name, getattr(changed, name), RANGES[name])
         return changed
 
+    def to(
+        self,
+        *targets: torch.dtype | torch.device | str,
+        dtype: torch.dtype | None = None,
+        device: torch.device | str | None = None,
+    ) -> Self:
+        """A copy on another device or in another precision. The sources stay where they are."""
+        moved = super().to(*targets, dtype=dtype, device=device)
+        vars(moved)["source_positions"] = self.source_positions.to(moved.device)
+        return moved
+
+    def detach(self) -> Self:
+        """A copy outside autograd's graph."""
+        detached = super().detach()
+        vars(detached)["_originals"] = ()
+        return detached
+
     def channel(self, positions: Tensor) -> Tensor:
         """Complex h [B, K, M] at positions [B, M, 2] or [M, 2] in metres. Differentiable."""
+        require_current(vars(self))
         positions = as_tensor(positions, self.dtype, self.device)
         shape = positions.shape
         if len(shape) < 2 or shape[-1] != 2 or shape[:-2] not in ((), (1,), (len(self),)):
@@ -212,12 +239,14 @@ class Problem(Batch):
                     part.replace(**{name: 0.0}) if getattr(part, name) is None else part
                     for part in parts
                 ]
-        for name in vars(parts[0]).keys() - columns_of(parts[0]).keys():
+        for name in vars(parts[0]).keys() - columns_of(parts[0]).keys() - {"_originals"}:
             if len(values := {getattr(part, name) for part in parts}) > 1:
                 found = " and ".join(sorted(map(str, values)))
                 raise InputError(f"Problems in one batch must share {name}, not {found}.")
         users, paths = max(part.users for part in parts), max(part.paths for part in parts)
-        return super().cat([padded(part, users, paths) for part in parts])
+        joined = copy.copy(super().cat([padded(part, users, paths) for part in parts]))
+        vars(joined)["_originals"] = sum((vars(part)["_originals"] for part in parts), ())
+        return joined
 
 
 def _wrong_shape(name: str, found: Sequence[int], wanted: Sequence[int]) -> InputError:

@@ -1,5 +1,6 @@
 """The ranges of a problem's numbers. One that is not finite passes, and its instance fails."""
 
+import torch
 from torch import Tensor
 
 from fdfans_torch.physics.array import AntennaArray
@@ -38,6 +39,8 @@ def require_range(name: str, values: Tensor | float, allowed: Number) -> None:
     """Refuse a number, or a tensor by its first finite entry outside the range."""
     if not isinstance(values, Tensor):
         return allowed.require(name, values)
+    # Under `torch.func` the values to check are those inside the wrapper.
+    values = torch.func.debug_unwrap(values)
     values = values.detach().abs() if values.is_complex() else values.detach()
     outside = values.isfinite() & (
         (values.double() < allowed.low) | (values.double() > allowed.high)

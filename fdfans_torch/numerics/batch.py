@@ -183,10 +183,18 @@ def where(mask: Tensor, chosen: _Batch, other: _Batch) -> _Batch:
     return _combined(chosen, other, functools.partial(choose, mask))
 
 
+def _holds_tensor(values: Any) -> bool:
+    listed = isinstance(values, list | tuple)
+    return any(map(_holds_tensor, values)) if listed else isinstance(values, Tensor)
+
+
 def as_tensor(
     values: Any, dtype: torch.dtype | None = None, device: torch.device | None = None
 ) -> Tensor:
-    """`torch.as_tensor`, also for NumPy's reversed and read-only views."""
+    """`torch.as_tensor`, also for NumPy's reversed and read-only views, and lists of tensors."""
+    if isinstance(values, list | tuple) and _holds_tensor(values):
+        # torch would take their values alone, and lose their slopes.
+        return torch.stack([as_tensor(each, dtype, device) for each in values])
     values = values.copy() if isinstance(values, np.ndarray) else values
     # Otherwise a tensor would go to torch's default device.
     device = device or (values.device if isinstance(values, Tensor) else None)

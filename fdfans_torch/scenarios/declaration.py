@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from torch import Tensor
 
+from fdfans_torch.model.tracking import is_tracked
 from fdfans_torch.support.errors import InputError, Number, unknown_choice
 
 # "each" is one number for all users, or a list with one for each. "path" is a file's.
@@ -51,6 +52,11 @@ class Key:
 
     def checked(self, name: str, value: Any) -> Any:
         """The value as a plain number, word or tuple, if the key accepts it."""
+        if isinstance(value, Tensor) and is_tracked(value):
+            raise InputError(
+                f"{name} takes plain numbers, and a tensor would lose its slope there. Give the "
+                "tensor to the problem instead, in SI units, as in problem.replace(p_avg=watts)."
+            )
         value = value.tolist() if isinstance(value, np.ndarray | np.generic | Tensor) else value
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
         if (isinstance(value, str | bool | None) and value in self.words) or self.names_file(value):

@@ -6,6 +6,7 @@ from typing import Any, Self
 import torch
 
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.tracking import originals_of, require_untransformed
 from fdfans_torch.scenarios.arrays import problem_from
 from fdfans_torch.scenarios.instances import draw_instances
 from fdfans_torch.scenarios.keys import Keys
@@ -56,4 +57,5 @@ class Scenario(Keys):
         require_number("seed", seed, 0, LARGEST_SEED, whole=True)
         require_number("first_instance", first, 0, LARGEST_SEED - MOST_INSTANCES, whole=True)
         given = {name: value for name, value in arrays.items() if value is not None}
-        return problem_from(given, self, seed, first)
+        require_untransformed("Scenario.problem", given.values())
+        return problem_from(given, self, seed, first).replace(_originals=originals_of(given))

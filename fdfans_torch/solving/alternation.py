@@ -80,6 +80,10 @@ class Alternation:
         """Whether the position search may choose the roles too."""
         return self.scheme.chooses_roles and is_joint(self.solver, "roles")
 
+    @property
+    def _has_own_beams(self) -> bool:
+        return self.solver.beams not in ("search", "none")
+
     def follow(self, problem: Problem, layout: Layout, known: Schedule | None = None) -> Incumbent:
         """Let time and power follow a layout. A `known` schedule stays where it is better."""
         gains = gains_of(problem, layout)
@@ -108,7 +112,8 @@ class Alternation:
         """Let the beams follow a layout of the instances `index`, and then time and power.
 
         The built-in search begins at any beams that the layout has. Another method sees only its
-        own, so it begins at matched ones.
+        own, so it begins at matched ones. Those are never the result, since the hardware that the
+        method stands for may not form them: without feasible beams from it, nothing is sent.
         """
         problem = self.problem[index]
         if not has_beams(problem):
@@ -119,13 +124,11 @@ class Alternation:
         best = self.follow(problem, plain, known)
         if method := layout_methods(self.solver, self.scheme).get("beams"):
             context = self._context(best, self.solver, 0, 0, index)
-            found = method(problem, best.allocation, context)
-            found = completed(
-                plain.replace(beams=found.beams, beam_shares=found.beam_shares), plain
-            )
+            found, nothing = method(problem, best.allocation, context), without_beams(plain)
+            found = plain.replace(beams=found.beams, beam_shares=found.beam_shares)
+            found = completed(found, nothing)
             usable = layout_feasible(problem, found, self.scheme)
-            trial = self.follow(problem, where(usable, found, plain), known)
-            best = where(trial.merit >= best.merit, trial, best)
+            best = self.follow(problem, where(usable, found, nothing), known)
         return best
 
     def _judge(self, index: Tensor, layout: Layout, known: Schedule, *, as_given: bool) -> Tensor:
@@ -153,7 +156,7 @@ class Alternation:
             self.proposals.dropped_starts.add_(~feasible)
             self.started |= feasible
             layout, schedule = _masks(start), schedule_of(problem, known)
-            if has_beams(problem):
+            if has_beams(problem) and not self._has_own_beams:
                 index = indices(feasible & ~lacks_beams(layout))
                 self._judge(index, layout[index], schedule[index], as_given=True)
             index = indices(feasible)

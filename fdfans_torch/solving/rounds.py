@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.bounds.upper import scaled_bound, upper_bound
+from fdfans_torch.methods.beams.plain import without_beams
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.registry import LAYOUT_BLOCKS
 from fdfans_torch.methods.settings import Solver, is_joint, layout_methods
@@ -21,7 +22,14 @@ def asked_methods(problem: Problem, solver: Solver, scheme: Scheme) -> list[Layo
     blocks = layout_methods(solver, scheme)
     if is_joint(solver, "beams") or not has_beams(problem):
         blocks.pop("beams", None)
-    return list(blocks.values())
+    if "beams" not in blocks:
+        return list(blocks.values())
+    return [each if block == "beams" else _beamless(each) for block, each in blocks.items()]
+
+
+def _beamless(method: LayoutMethod) -> LayoutMethod:
+    """Beside a user's beam method, no other block may bring beams."""
+    return lambda *arguments: without_beams(method(*arguments))
 
 
 def alternate(search: Alternation) -> Rounds:

@@ -9,6 +9,7 @@ from torch import Tensor
 from fdfans_torch.methods.time_power.dual import bounded_schedule
 from fdfans_torch.model.link import Link
 from fdfans_torch.model.ranges import require_range
+from fdfans_torch.model.tracking import require_untransformed
 from fdfans_torch.numerics.batch import Batch, as_tensor
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.objectives import OBJECTIVES
@@ -103,6 +104,7 @@ def solve_time_power(
             schedule gives all users the highest common share of them.
         circuit_power: [B] over the average power, for `efficiency`.
     """
+    require_untransformed("A solver", (snr, inr, papr, weights, required_rates, circuit_power))
     snr = as_tensor(snr)
     if snr.dim() != 2 or 0 in snr.shape:
         raise InputError(f"snr must have the shape [instances, users], not {list(snr.shape)}.")

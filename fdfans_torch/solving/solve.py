@@ -13,6 +13,7 @@ from fdfans_torch.model.link import is_papers
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
+from fdfans_torch.model.tracking import require_current, require_untransformed
 from fdfans_torch.numerics.batch import map_tensors
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.solving.envelope import with_slopes
@@ -84,6 +85,8 @@ def _checked_design(problem: Problem, design: Problem) -> Problem:
 def _require_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem) or len(problem) == 0:
         raise InputError("Expected a Problem with at least one instance, as Scenario.sample gives.")
+    require_untransformed("A solver", vars(problem).values())
+    require_current(vars(problem))
 
 
 def _exact(problem: Problem) -> Problem:
@@ -183,10 +186,11 @@ def allocate(
 
     An instance whose layout breaks the scheme's rules is scored too, with the status `failed`.
     With estimation errors they are the best on the estimate, and are scored on the true channel.
-    `differentiable` is as in `solve`, and gives the slopes in the layout's positions too.
+    `differentiable` is as in `solve`, and gives the slopes in the layout's tensors too.
     """
     exact, definition = _exact(problem), find_scheme(scheme)
     require_type("layout", layout, Layout)
+    require_untransformed("A solver", vars(layout).values())
     estimate = _exact(estimated(problem)) if has_errors(problem) else None
     solver = settle(Solver(positions="none", roles="none", compile=False), exact, scheme)
     if differentiable:
@@ -208,4 +212,4 @@ def allocate(
     solution = Solution.cat(parts).to(problem.dtype)
     if not differentiable:
         return solution
-    return with_slopes(problem, solution, size, fitted_layout(problem, given).positions)
+    return with_slopes(problem, solution, size, fitted_layout(problem, given))

@@ -62,7 +62,7 @@ def _described(problem: Problem) -> dict[str, Any]:
 
 def _require_same(ours: Problem, theirs: Problem) -> None:
     wanted, found = _described(ours), _described(theirs)
-    for name in (name for name in wanted if name not in (*_UNSCORED, "array")):
+    for name in (name for name in wanted if name not in (*_UNSCORED, "array", "_originals")):
         one, other = wanted[name], found[name]
         if isinstance(one, tuple):
             one, other = torch.tensor(one, device="cpu"), torch.tensor(other, device="cpu")

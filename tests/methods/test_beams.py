@@ -155,3 +155,35 @@ def test_the_papers_solver_takes_only_the_beams_that_it_can(small):
     torch.testing.assert_close(
         fd.solve(problem, paper).value, fd.solve(problem).value, rtol=0.01, atol=0
     )
+
+
+def two_phases(problem, allocation, context):
+    """One beam of phases 0 and π, which is worse than the matched beams that it is handed."""
+    signs = (problem.channel(allocation.positions)[:, :1].real.sign() * allocation.tx[:, None]) + 0j
+    beams = signs / signs.norm(dim=-1, keepdim=True)
+    return allocation.layout.replace(beams=beams, beam_shares=torch.ones(len(problem), 1))
+
+
+def with_matched_beams(problem, allocation, context):
+    return fd.solve(problem, STILL.replace(beams="none")).allocation.layout
+
+
+@pytest.mark.parametrize("given", ["nothing", "a start", "a position method"])
+def test_only_a_users_own_beams_are_scored_and_stored(small, given):
+    problem = small("multipath", objective="max_min", **QUICK)
+    start = fd.solve(problem, STILL).allocation if given == "a start" else None
+    positions = with_matched_beams if given == "a position method" else "search"
+    solution = fd.solve(problem, fd.Solver(beams=two_phases, positions=positions), start=start)
+    wanted = two_phases(problem, solution.allocation, None).beams
+    torch.testing.assert_close(solution.allocation.beams[:, :1], wanted)
+    assert not solution.allocation.beam_shares[:, 1:].any()
+    torch.testing.assert_close(fd.evaluate(problem, solution.allocation).value, solution.value)
+
+
+def test_nothing_is_sent_where_a_users_beams_break_a_rule(small):
+    def too_strong(*given):
+        own = two_phases(*given)
+        return own.replace(beams=2 * own.beams)
+
+    solution = fd.solve(small(**QUICK), STILL.replace(beams=too_strong))
+    assert not solution.value.any() and solution.proposals.infeasible.all()

@@ -6,6 +6,7 @@ import torch
 from scipy.optimize import minimize
 
 import fdfans_torch as fd
+from fdfans_torch.numerics.counting import OperationCount
 from fdfans_torch.physics.harvesters.logistic import Logistic
 from fdfans_torch.physics.harvesters.piecewise import Table
 from fdfans_torch.physics.harvesters.threshold import Threshold
@@ -119,3 +120,25 @@ def test_moving_wakes_users_who_sleep_at_rest(small):
         small("multipath", 2, nx=6, si_residual_db=None, **keys), fd.Solver(rounds=1)
     )
     assert (solution.rest_value == 0).any() and (solution.value > 0).all()
+
+
+def test_a_curve_of_many_points_costs_no_more_operations_than_one_of_few():
+    def work(points):
+        inputs = np.geomspace(1e-5, 1e-2, points)
+        curve = Table(np.stack((inputs, 0.5 * (inputs - 1e-5) / (1 + 100 * inputs)), 1)).rounded(
+            0.1
+        )
+        curve.power(WATTS)
+        with OperationCount() as count:
+            return curve.power_and_slope(WATTS)[0], count.total
+
+    (dense, more), (thin, fewer) = work(3001), work(61)
+    assert more == fewer
+    torch.testing.assert_close(dense, thin, rtol=0.01, atol=0)
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_an_averaged_curve_rises_to_the_true_one(curve):
+    wide, narrow, true = curve.averaged(WATTS, 0.1), curve.averaged(WATTS, 1e-5), curve.power(WATTS)
+    assert (wide <= narrow * (1 + 1e-9)).all() and (narrow <= true * (1 + 1e-9)).all()
+    assert (true - narrow <= 1e-5 * WATTS).all()

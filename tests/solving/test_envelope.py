@@ -107,11 +107,31 @@ def test_an_instance_without_a_value_has_no_slope_and_harms_no_other():
     assert noise.grad[0] < 0 and noise.grad[1:].tolist() == [0, 0]
 
 
-def test_slopes_that_may_be_far_off_come_with_a_warning():
-    problem = SCENARIO.replace(harvester="logistic", enforce_rates=True).sample(1)
-    problem.noise.requires_grad_()
-    with pytest.warns(UserWarning, match="finite differences"):
-        fd.allocate(problem, home(SCENARIO.sample(1), "fd_fixed"), differentiable=True)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("objective", "harvester", "dbm", "residual", "enforced"),
+    [
+        ("proportional", "logistic", 30, None, False),
+        ("wsr", "logistic", 30, -70, True),
+        ("max_min", "threshold", 38, -70, False),
+        ("efficiency", "threshold", 52, -60, True),  # the best power puts a user on a corner
+        ("least_power", "linear", 25, -60, True),
+    ],
+)
+def test_slopes_hold_where_harvesters_bend_and_rates_bind(
+    objective, harvester, dbm, residual, enforced
+):
+    keys = {"harvester": harvester, "p_avg_dbm": dbm, "si_residual_db": residual, "papr": 1.2}
+    problem = SCENARIO.replace(objective=objective, **keys).sample(2, seed=1)
+    layout = fd.Layout(problem.rest_positions, problem.group < 1, problem.group > 0)
+    if enforced:
+        fair = fd.allocate(problem.replace(objective="max_min"), layout).rates
+        problem = problem.replace(required_rates=0.9 * fair * problem.bandwidth, enforce_rates=True)
+
+    def optimum(problem, **more):
+        return fd.allocate(problem, layout, **more)
+
+    assert errors(problem, optimum).max() < 2e-3
 
 
 def test_allocate_has_the_slopes_in_the_positions():

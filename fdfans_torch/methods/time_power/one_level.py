@@ -15,12 +15,13 @@ from fdfans_torch.methods.time_power.patterns import on_off_patterns
 from fdfans_torch.methods.time_power.scheduled import Scheduled, ScheduleMethod
 from fdfans_torch.methods.time_power.stationary import stationary
 from fdfans_torch.model.link import Harvest, Link, Schedule
-from fdfans_torch.numerics.batch import best_copies, indices, put, repeated
+from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
 from fdfans_torch.numerics.kernels import in_pieces
 
 _HALVINGS = 32  # of the peak, down to which a level is looked for
 _LEVELS, _ZOOMS = 7, 2  # of one grid, and how many grids
 _CLOSED_GAP = 2e-7
+_SLIVER = 1e-7  # of the longest slot that radiates
 
 
 def _harvest(link: Link) -> Harvest:
@@ -73,7 +74,11 @@ def _best_level(link: Link, lowest: Tensor, relaxed: ScheduleMethod) -> Tensor:
     index = indices(lowest < link.papr)
     if len(index) == 0:
         return link.papr
-    copies, low, high = repeated(link[index], _LEVELS, index.device), lowest[index], link.papr[index]
+    copies, low, high = (
+        repeated(link[index], _LEVELS, index.device),
+        lowest[index],
+        link.papr[index],
+    )
     steps = torch.linspace(0, 1, _LEVELS, dtype=low.dtype, device=low.device)[:, None]
     for _ in range(_ZOOMS):
         levels = high * (low / high) ** steps
@@ -101,7 +106,12 @@ def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Schedule:
     time = start.time.repeat(len(power), 1, 1)
     time[..., 0] = (start.spent / level.clamp(min=1) - (patterns * time[..., 1:]).sum(-1)).relu()
     found = stationary(copies, Schedule(time.flatten(0, 1), power.flatten(0, 1))).schedule
-    return found[best_copies(copies.standing(found).view(len(power), -1))]
+    found = found[best_copies(copies.standing(found).view(len(power), -1))]
+    # The barrier leaves a sliver of time to a slot that is of no use, at any power.
+    used = found.time > _SLIVER * found.time.where(found.relative_power > 0, 0.0).amax(1, True)
+    cleaned = Schedule(found.time * used, found.relative_power * used)
+    standing = link.standing(found)
+    return where(link.standing(cleaned) >= standing - _CLOSED_GAP * standing.abs(), cleaned, found)
 
 
 def best_schedule(link: Link, linear: ScheduleMethod, relaxed: ScheduleMethod) -> Scheduled:

@@ -17,11 +17,13 @@ def on_off_patterns(levels: Tensor, snr: Tensor, *, held: bool) -> Tensor:
 
     The first are those levels, the second is the silent pattern, and in the third n is the whole
     part of the levels' sum. That is enough for a plain sum of rates. Where rates are `held` up,
-    the relaxation splits the slots of many users, so further patterns have a lower or higher n.
+    the relaxation splits the slots of many users, so further patterns have a lower or higher n,
+    and in the last the n-th user gives way to the next.
     """
     order = (levels + _SNR_WEIGHT * snr.log()).argsort(dim=1, descending=True, stable=True)
     whole = (levels.sum(1, keepdim=True) + _SNR_WEIGHT).floor()
-    counts = [0 * whole, whole]
+    rank, counts = order.argsort(1), [0 * whole, whole]
     if held:
         counts += [whole + 1, whole + 2, whole - 1, (whole * 0.6).floor(), (whole * 0.3).ceil()]
-    return torch.cat((levels[None], (order.argsort(1) < torch.stack(counts)).to(levels.dtype)))
+    patterns = [rank < count for count in counts] + [(rank <= whole) & (rank != whole - 1)] * held
+    return torch.stack((levels, *patterns))

@@ -3,7 +3,7 @@
 This is the primal-dual barrier method with a line search, on the objective's `Program` in the times
 x of `ExactRates` and the common level t. A slot that is silent in the start stays so. The slacks
 
-    s = (x,  R − level·t,  R − required,  1 − Σx,  1 − E)
+    s = (x,  σ,  1 − Σx,  1 − E),        σ = (R − level·t,  R − required),
 
 stay positive, and each step climbs the merit Σ linear·R + t − price·E + Σ τ·ln s. Here τ is the
 barrier parameter μ, or the weight of a term ln R of the objective. With the multipliers z, and λ
@@ -11,9 +11,11 @@ the whole multiplier of each rate, Newton's step solves
 
     (∇sᵀ·diag(z/s)·∇s − Σ λ·∇²R)·Δ = the merit's gradient,        Δz = τ/s − z − z·Δs/s.
 
-Where that matrix is not positive definite, the convex terms of ∇²R are left out. A ratio becomes a
-price on energy (Dinkelbach). The harvester's corners are averaged from below, over a width that
-falls with μ, so a required rate that is met stays met. A step costs O(K³).
+Where that matrix is not positive definite, the convex terms of ∇²R are left out. The surplus σ is
+a variable of its own, with an exact penalty on its excess over the true one, because steps that
+kept the true surplus positive could only crawl along a curved limit. A ratio becomes a price on
+energy (Dinkelbach). The harvester's corners are averaged from below, over a width that falls with
+μ, so a rate that is met on that curve is met on the true one. A step costs O(K³).
 """
 
 import math
@@ -29,7 +31,7 @@ from fdfans_torch.methods.time_power.exact_rates import Derivatives, ExactRates
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import Batch, choose, indices
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.numerics.iterate import iterate
+from fdfans_torch.numerics.iterate import iterate, select
 from fdfans_torch.numerics.kernels import piece_size
 from fdfans_torch.objectives.objective import Program
 from fdfans_torch.physics.rate import NATS_PER_BIT
@@ -37,9 +39,12 @@ from fdfans_torch.physics.rate import NATS_PER_BIT
 _ITERATIONS = 200
 _FIRST_GAP, _LAST_GAP = 1e-2, 1e-8  # Σμ over the objective's size
 _GAP_FACTOR = 0.2
+_LAST_GAIN = 1e-12  # that a step promises at the end; the multipliers are good to its root
 _WIDTH_EXPONENT = 2 / 3  # the width is the gap to this power
 LAST_WIDTH = _LAST_GAP**_WIDTH_EXPONENT
 _FRACTION_TO_BOUNDARY = 0.99
+_PENALTY = 1.5  # over the multiplier
+_LEAST_SHARE = 0.8  # of what a rate must pass, in any iterate
 _STEP_LENGTHS = 6  # tried at once, each a third of the one before
 
 
@@ -59,25 +64,40 @@ class _Fixed(NamedTuple):
     program: Program
     floors: Tensor  # [B, K] required rates in nats
     counted: Tensor  # [B, S] 1 for each slack that takes part
-    enough: Tensor  # [B] a level t at which to stop
+    enough: Tensor  # [B] a least R/level at which to stop
 
 
 class _Iterate(NamedTuple):
     done: Tensor  # [B]
     point: Tensor  # [B, 2(K+1)] x
     level: Tensor  # [B] t
+    surplus: Tensor  # [B, 2, K] σ
     dual: Tensor  # [B, S] z
     gap: Tensor  # [B]
     reach: Tensor  # [B] the longest share of Newton's step to try
 
 
-def _slacks(fixed: _Fixed, point: Tensor, level: Tensor, rates: Tensor) -> tuple[Tensor, Tensor]:
-    """s [..., B, S], with 1 for those that do not take part; and E [..., B]."""
+def _needed(fixed: _Fixed, level: Tensor) -> Tensor:
+    """What each rate must pass, [..., B, 2, K]: level·t, and its requirement."""
+    common = fixed.program.level * level[..., None]
+    return torch.stack((common, fixed.floors.expand_as(common)), -2)
+
+
+def _of_rates(values: Tensor, users: int) -> Tensor:
+    """Of values [..., S], those of σ: [..., 2, K]."""
+    return values[..., -2 - 2 * users : -2].unflatten(-1, (2, users))
+
+
+def _slacks(
+    fixed: _Fixed, point: Tensor, level: Tensor, surplus: Tensor, rates: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """s [..., B, S], with 1 for those that take no part; σ's excess [..., B, S]; and E [..., B]."""
     energy = point.chunk(2, -1)[1].sum(-1) * fixed.exact.papr
     budgets = 1 - torch.stack((point.sum(-1), energy), -1)
-    common = rates - fixed.program.level * level[..., None]
-    slacks = torch.cat((point, common, rates - fixed.floors, budgets), -1)
-    return slacks.where(fixed.counted > 0, 1.0), energy
+    true = rates[..., None, :] - _needed(fixed, level)
+    slacks = torch.cat((point, surplus.maximum(true).flatten(-2), budgets), -1)
+    excess = pad((surplus - true).relu().flatten(-2), (point.shape[-1], 2))
+    return slacks.where(fixed.counted > 0, 1.0), excess * fixed.counted, energy
 
 
 def _targets(
@@ -94,7 +114,13 @@ def _targets(
 
 
 def _newton_step(
-    fixed: _Fixed, model: Derivatives, slacks: Tensor, dual: Tensor, targets: Tensor, price: Tensor
+    fixed: _Fixed,
+    model: Derivatives,
+    slacks: Tensor,
+    dual: Tensor,
+    targets: Tensor,
+    price: Tensor,
+    excess: Tensor,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Δ(x, t) [B, 2K+3], Δs [B, S], and the gain [B] that they promise."""
     program, (users, size) = fixed.program, model.gradient.shape[1:]
@@ -104,11 +130,11 @@ def _newton_step(
     by_energy = pad(fixed.exact.papr[:, None].expand(-1, users + 1), (users + 1, 1))
     rows = torch.cat((by_common, by_rate, -torch.stack((by_time, by_energy), 1)), 1)
     free = torch.cat((fixed.counted[:, :size], program.level.amax(-1, True).sign()), 1)
-    pull, stiffness = targets / slacks, dual / slacks
+    pull, stiffness = targets.addcmul(dual, excess) / slacks, dual / slacks
     gradient = program.linear[:, None] @ by_rate + pull[:, None, size:] @ rows
-    gradient = (gradient[:, 0] + pad(pull[:, :size], (0, 1), value=1) - price[:, None] * by_energy)
+    gradient = gradient[:, 0] + pad(pull[:, :size], (0, 1), value=1) - price[:, None] * by_energy
 
-    weights = program.linear + dual[:, size:-2].unflatten(1, (2, users)).sum(1)  # λ
+    weights = program.linear + _of_rates(dual, users).sum(1)  # λ
     factors = torch.cat((rows, pad(model.concave, (0, 1))), 1)
     matrix = factors.mT @ (factors * torch.cat((stiffness[:, size:], weights), 1)[..., None])
     matrix = matrix + torch.diag_embed(pad(stiffness[:, :size], (0, 1)))
@@ -125,7 +151,8 @@ def _newton_step(
     scaled = torch.cholesky_solve(right, choose(failed[0] == 0, factor[0], factor[1]))
     change = scaled[..., 0] * scale
     slack_change = torch.cat((change[:, :size], (rows @ change[..., None])[..., 0]), 1)
-    return change, slack_change * fixed.counted, (scaled * right).sum((1, 2))
+    promised = (scaled * right).sum((1, 2)) + (dual * excess).sum(1)
+    return change, (slack_change - excess) * fixed.counted, promised
 
 
 def _longest(values: Tensor, change: Tensor) -> Tensor:
@@ -133,45 +160,61 @@ def _longest(values: Tensor, change: Tensor) -> Tensor:
     return 1 / (-(change / (values + TINY)).amin(-1) / _FRACTION_TO_BOUNDARY).clamp(min=1)
 
 
+def _least_share(program: Program, rates: Tensor) -> Tensor:
+    """min R/level [B], which is infinite without a level."""
+    return (rates / program.level).where(program.level > 0, math.inf).amin(-1)
+
+
 def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
-    program, width = fixed.program, state.gap**_WIDTH_EXPONENT
+    program, width, users = fixed.program, state.gap**_WIDTH_EXPONENT, fixed.floors.shape[1]
     model = fixed.exact.derivatives(state.point, width)
-    slacks, energy = _slacks(fixed, state.point, state.level, model.rate)
+    slacks, excess, energy = _slacks(fixed, state.point, state.level, state.surplus, model.rate)
     targets, price, size = _targets(fixed, state.level, model.rate, energy, state.gap)
     dual = state.dual.clamp(targets / slacks / 100, 100 * targets / slacks)
-    change, slack_change, promised = _newton_step(fixed, model, slacks, dual, targets, price)
+    change, slack_change, promised = _newton_step(
+        fixed, model, slacks, dual, targets, price, excess
+    )
+    dual_change = (targets - dual * slack_change) / slacks - dual
 
     shares = 3.0 ** -torch.arange(_STEP_LENGTHS, dtype=size.dtype, device=size.device)[:, None]
     shares = pad(shares, (0, 0, 1, 0)) * state.reach
     lengths = (shares * _longest(slacks, slack_change))[..., None]
     points = state.point + lengths * change[:, :-1]
-    rates = fixed.exact.rates(points, width)
-    # t gives way to the rates' curvature, so that its slacks are at least those predicted.
-    predicted = (slacks + lengths * slack_change)[..., points.shape[-1] :][..., : rates.shape[-1]]
-    levels = ((rates - predicted) / program.level).where(program.level > 0, math.inf).amin(-1)
-    levels = levels.nan_to_num(posinf=0.0)
-    trials, energies = _slacks(fixed, points, levels, rates)
-    merits = (program.linear * rates).sum(-1) + levels - price * energies
-    merits = (merits + (targets * (trials / slacks).log()).sum(-1)).nan_to_num(-math.inf)
+    levels, rates = state.level + lengths[..., 0] * change[:, -1], fixed.exact.rates(points, width)
+    surplus, needed = _of_rates(slacks + lengths * slack_change, users), _needed(fixed, levels)
+    trials, excess, energies = _slacks(fixed, points, levels, surplus, rates)
+    barrier = targets * (trials / slacks).log() - _PENALTY * (dual + dual_change.relu()) * excess
+    merits = (program.linear * rates).sum(-1) + levels - price * energies + barrier.sum(-1)
+    # Far below a limit the harvester may be flat, with no slope that leads back.
+    strays = (rates < (_LEAST_SHARE * needed.amax(-2)).minimum(rates[0])).any(-1)
+    merits = merits.nan_to_num(-math.inf).masked_fill(strays, -math.inf)
     best = merits.argmax(0), torch.arange(len(size), device=size.device)
 
-    dual_change = (targets - dual * slack_change) / slacks - dual
     dual = dual + _longest(dual, dual_change)[:, None] * dual_change
-    reach = (9 * shares[best].where(best[0] > 0, shares[-1] / 27)).clamp(max=1)
-    centred = ~(promised > state.gap * size * _GAP_FACTOR) | (reach < _LAST_GAP)
-    done = (centred & (state.gap <= _LAST_GAP)) | (levels[best] > fixed.enough)
+    rates, reach = rates[best], (9 * shares[best].where(best[0] > 0, shares[-1] / 27)).clamp(max=1)
+    last, met = state.gap <= _LAST_GAP, (rates >= fixed.floors * (1 - RATE_MARGIN)).all(-1)
+    allowed = (state.gap * _GAP_FACTOR).where(~last, _LAST_GAIN) * size
+    centred = (~(promised > allowed) & met) | (reach < _LAST_GAP)
+    done = (centred & last) | (_least_share(program, rates) > fixed.enough)
     gap = (state.gap * _GAP_FACTOR).clamp(min=_LAST_GAP).where(centred, state.gap)
-    new = _Iterate(done, points[best], levels[best], dual, gap, reach.where(~centred, 1.0))
+    # A σ far above the true surplus would hide from the next step that a limit is near.
+    most = (rates[:, None] - needed[best]).abs() + gap[:, None, None] * needed[best]
+    surplus, reach = surplus[best].minimum(most), reach.where(~centred, 1.0)
+    new = _Iterate(done, points[best], levels[best], surplus, dual, gap, reach)
     return _Iterate(*(choose(state.done, *pair) for pair in zip(state, new, strict=True)))
 
 
-def _maximise(fixed: _Fixed, point: Tensor, gap: Tensor) -> _Iterate:
-    """From a point [B, 2(K+1)] whose slacks are positive."""
-    level, rates = fixed.program.level, fixed.exact.rates(point, gap**_WIDTH_EXPONENT)
-    level = (rates / level).where(level > 0, math.inf).amin(-1).nan_to_num(posinf=0.0) * (1 - gap)
-    slacks, energy = _slacks(fixed, point, level, rates)
+def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
+    """From a point [B, 2(K+1)] inside both budgets."""
+    gap = torch.full_like(fixed.enough, first_gap)
+    rates = fixed.exact.rates(point, gap**_WIDTH_EXPONENT)
+    share = _least_share(fixed.program, rates)
+    level = share.nan_to_num(posinf=0.0) * (1 - gap)
+    needed = _needed(fixed, level)
+    surplus = (needed - rates[:, None]).maximum(first_gap * needed)
+    slacks, _, energy = _slacks(fixed, point, level, surplus, rates)
     dual = _targets(fixed, level, rates, energy, gap)[0] / slacks
-    start = _Iterate(level > fixed.enough, point, level, dual, gap, torch.ones_like(gap))
+    start = _Iterate(share > fixed.enough, point, level, surplus, dual, gap, torch.ones_like(gap))
     return iterate(_step, start, fixed, limit=_ITERATIONS)
 
 
@@ -193,25 +236,35 @@ def _stationary(link: Link, start: Schedule, gap: float) -> Stationary:
     floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
     live = (link.snr > 0) & (program.linear + program.logarithmic + program.level + floors > 0)
     point = _interior(start, pad(live, (1, 0), value=True), link.papr, gap)
-    exact, gaps = ExactRates.of(link, point.chunk(2, 1)[1] > 0), torch.full_like(link.papr, gap)
+    exact, floors = ExactRates.of(link, point.chunk(2, 1)[1] > 0), floors * live
 
     def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
         common = (program.level + program.logarithmic > 0) & live
-        counted = pad(torch.cat((point > 0, common, (floors > 0) & live), 1), (0, 2), value=True)
-        return _Fixed(exact, program, floors, counted.to(floors.dtype), 0 * gaps + enough)
+        counted = pad(torch.cat((point > 0, common, floors > 0), 1), (0, 2), value=True)
+        return _Fixed(exact, program, floors, counted.to(floors.dtype), 0 * link.papr + enough)
 
-    # Required rates need a first phase, which raises the share of them that all users have.
-    fixed, sharing = fixed_for(program, floors, math.inf), Program.of(link.goal.terms, level=floors)
+    fixed, best = fixed_for(program, floors, math.inf), point
+    index = torch.arange(len(link), device=point.device)
     if required is not None:
-        _, point, _, _, gaps, _ = _maximise(fixed_for(sharing, 0 * floors, 1 + gap), point, gaps)
-    met = ((exact.rates(point, gaps**_WIDTH_EXPONENT) > floors) | (floors == 0)).all(-1)
-    index, dual = indices(met), torch.zeros_like(fixed.counted)
-    found = _maximise(_Fixed(*(each[index] for each in fixed)), point[index], gaps[index])
-    point, dual = point.index_copy(0, index, found.point), dual.index_copy(0, index, found.dual)
+        # A first phase raises the share of the required rates that all users have, up to 1.
+        sharing = Program.of(link.goal.terms, level=floors)
+        shared = _maximise(fixed_for(sharing, 0 * floors, 1.0), point, gap)
+        best, index = (
+            shared.point,
+            indices(
+                _least_share(sharing, exact.rates(shared.point, shared.gap**_WIDTH_EXPONENT)) > 1
+            ),
+        )
+        # Its steps are long, so a start that met the rates before it was moved inside stays.
+        met = _least_share(sharing, exact.rates(point, 0 * link.papr + LAST_WIDTH)) > 1 - 4 * gap
+        point = choose(met, point, best)
+    found = _maximise(select(fixed, index, 0), point[index], gap)
+    point = best.index_copy(0, index, found.point)
+    dual = torch.zeros_like(fixed.counted).index_copy(0, index, found.dual)
 
     off, on = point.chunk(2, 1)
     schedule = Schedule(off + on, link.papr[:, None] * on / (off + on).clamp(min=TINY))
-    common, floor_weights = dual[:, point.shape[1] : -2].chunk(2, 1)
+    common, floor_weights = _of_rates(dual, floors.shape[1]).unbind(1)
     earned = (program.linear * link.rates(schedule)).sum(-1) * NATS_PER_BIT
     price = program.energy_price + earned / (schedule.spent + program.overhead)
     prices = price / NATS_PER_BIT, dual[:, -1] / NATS_PER_BIT

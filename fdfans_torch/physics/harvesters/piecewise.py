@@ -33,9 +33,9 @@ class _Lines(NamedTuple):
         areas = torch.cumulative_trapezoid(outputs, inputs)
         return cls(inputs, outputs, pad(outputs.diff() / inputs.diff(), (0, 1)), pad(areas, (1, 0)))
 
-    def _locate(self, received: Tensor) -> tuple[Tensor, Tensor, Self]:
+    def _locate(self, received: Tensor) -> tuple[Tensor, Tensor, "_Lines"]:
         """The point before each input, the watts beyond it, and the lines on the input's device."""
-        lines = self._make(part.to(received) for part in self)
+        lines = _Lines._make(part.to(received) for part in self)
         received = received.clamp(min=lines.inputs[0])
         line = torch.bucketize(received.detach().contiguous(), lines.inputs[1:])
         return line, received - lines.inputs[line], lines

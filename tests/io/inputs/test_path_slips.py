@@ -98,13 +98,16 @@ def test_a_user_with_no_path_and_no_place_gets_no_position(read, tmp_path, place
     tally.add(problem, solution)
     assert tally.summary()["nearest_user_m"] == pytest.approx(np.linalg.norm(USER))
     write_tables(tmp_path, [(problem, solution)])
-    assert (tmp_path / "users.csv").read_text().endswith(',"","","",0.0,0.0,"no"\n')
+    assert (tmp_path / "users.csv").read_text().endswith(',"","","",0.0,0.0,"no",0.0,""\n')
     with pytest.raises(fd.InputError, match=r"row 3, .* has no place"):
         read_input(tmp_path / "users.csv", SCENARIO)
 
 
 def test_only_given_places_are_reported(read):
-    for place, distance, marks in (((), "not known", 1), ((0, 1, 0), "1 to 1 m", 2)):
+    for place, distance, marks in (
+        ((), "not known", 1),
+        ((0, 1, 0), "distance                  1 m", 2),
+    ):
         problem, tally = read(path(place=place, power_db="-inf")).sites, Tally()
         solution = fd.solve(problem, scheme="fd_fixed")
         tally.add(problem, solution)
