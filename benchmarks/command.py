@@ -14,7 +14,6 @@ from benchmarks import (
     kernels,
     parallel,
     pretrained,
-    release,
     report,
     robustness,
     rows,
@@ -42,7 +41,6 @@ class Table(NamedTuple):
 TABLES = {
     "peers": Table("Batches against the peers", rows.section, compiles=True),
     "single": Table("One instance against IPOPT", single.section),
-    "release": Table("Against release 0.1.0", release.section),
     "parallel": Table("Two ranks or two threads against one", parallel.section),
     "scaling": Table("Time against users, antennas and batch size", scaling.section),
     "kernels": Table("The hottest kernels against the machine", kernels.section, compiles=True),

@@ -22,7 +22,7 @@ hydra:
       Choices (solver is the teacher, and studies belong to solve.py):
 
       scheme: ${schemes:true}
-      data: a results file, a folder of them, or a list
+      data: a results file, a folder of them, a data set's folder, or a list
       device: auto, cpu, cuda, cuda:N
       compile: auto, true, false
     footer: docs/warm-start.md and docs/settings.md describe each key.

@@ -38,6 +38,8 @@ from fdfans_torch.warm_start.weights import Trained
 _WEIGHTS, _REPORT, _PLOT = "warm_start.pt", "report.json", "report.png"
 _CHECKPOINTS = "checkpoints"
 _FILES = (_WEIGHTS, _REPORT, _PLOT, _CHECKPOINTS, "tensorboard")
+# A teacher's files count only directly in a folder, since `data_dir` holds those of any scenario.
+_DATA_FILES = ("**/results.npz", "training_*_*.npz", "validation_*_*.npz")
 
 
 def main() -> None:
@@ -81,12 +83,15 @@ def _train(settings: TrainSettings, data: Data, folder: Path, ranks: Ranks) -> N
 
 
 def _results_files(names: list[str]) -> list[str]:
-    """A folder stands for every results.npz below it."""
+    """A folder stands for every results.npz below it, or for the data set that it is."""
     files: list[str] = []
     for path in (Path(name).expanduser() for name in names):
-        found = sorted(path.rglob("results.npz")) if path.is_dir() else [path]
+        within = (file for pattern in _DATA_FILES for file in path.glob(pattern))
+        found = sorted(within) if path.is_dir() else [path]
         if not found:
-            raise InputError(f"data: there is no results.npz in {path} or below it.")
+            raise InputError(
+                f"data: there is no results.npz in {path} or below it, and it is no data set."
+            )
         files += map(str, found)
     return files
 

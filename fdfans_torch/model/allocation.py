@@ -93,22 +93,17 @@ class Solution(Batch):
     allocation: Allocation
     rates: Tensor
     wsr: Tensor
+    value: Tensor
     time_power_bound: Tensor
     upper_bound: Tensor
     rest_wsr: Tensor
+    rest_value: Tensor
     history: Tensor
     iterations: Tensor
     status: np.ndarray
     proposals: Proposals
     scheme: str
     provenance: Mapping[str, Any] = field(default_factory=dict)
-    value: Tensor = None  # type: ignore[assignment]
-    rest_value: Tensor = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        for name, wsr in (("value", self.wsr), ("rest_value", self.rest_wsr)):
-            if getattr(self, name) is None:
-                vars(self)[name] = wsr
 
     def __repr__(self) -> str:
         means = f"mean value {self.value.nanmean().item():.5g}, WSR {self.wsr.nanmean().item():.4f}"

@@ -17,14 +17,12 @@ from fdfans_torch.plots.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, 
 
 def trials_figure(report: Mapping[str, Any]) -> Figure:
     """Each start's final value against its time, from the content of `report.json`."""
-    # The report of an earlier release knows only the WSR.
-    rows, objective = report["test"], OBJECTIVES[report.get("objective", "wsr")]
+    rows, objective = report["test"], OBJECTIVES[report["objective"]]
     figure = Picture(figsize=(7.2, 3.8))
     axes = figure.subplots()
     looks = zip(cycle("*osD^vPX"), cycle(("black", VERMILION, BLUE, GREY, GREEN, ORANGE, SKY)))
     for (name, row), (marker, colour) in zip(rows.items(), looks, strict=False):
-        value = row.get("value", row["wsr"])
-        point = 1e3 * row["seconds"], math.nan if value is None else value
+        point = 1e3 * row["seconds"], math.nan if row["value"] is None else row["value"]
         spread = row["over_cold"]["ci95"]
         axes.errorbar(
             *point, spread, marker=marker, color=colour, linestyle="", capsize=3, label=name

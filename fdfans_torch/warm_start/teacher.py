@@ -1,9 +1,8 @@
 """Instances that are drawn for training, and the stored results of their teacher."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 
@@ -23,17 +22,6 @@ from fdfans_torch.support.version import __version__
 STREAMS = {"training": -1, "validation": -2, "test": -3}
 _RANGE_STREAM = 7
 _FILE_INSTANCES = 500
-# These keys are in the name of every data set. Any other counts only once it leaves its default,
-# so that adding a key renames no set that users have.
-_NAMING_KEYS = re.findall(
-    r"\w+",
-    """nx nz groups box_side_m wavelength_m frequency_hz pitch_m min_spacing_m station_position_m
-    station_facing station_up users weights conversion_efficiency distance_m azimuth_deg zenith_deg
-    p_avg_dbm papr noise_dbm sinr_gap_db bandwidth_hz circuit_power_w si_model si_residual_db
-    si_estimation_error_db si_quantization_db reference_loss_db antenna_gain_db pathloss_exponent
-    scatterers rician_k_db csi_loss time_power positions roles wavefront thorough options rounds
-    tolerance seed compile batch_size""",
-)
 
 
 class Ranges(NamedTuple):
@@ -79,18 +67,11 @@ class Teacher(NamedTuple):
         def part(start: int, stop: int) -> Problem:
             return drawn(self.scenario, stream, stop - start, start, self.ranges)
 
-        scenario = _naming(vars(self.scenario), vars(Scenario()))
-        solver = _naming(decisive_settings(self.solver), vars(Solver()))
+        settings = vars(self.scenario), decisive_settings(self.solver), self.scheme, self.ranges
         read = fingerprints(self.solver, self.scenario.harvester).values()
-        ranges = [self.ranges] if any(self.ranges) else []
-        name = digest(scenario, solver, self.scheme, __version__, *read, *ranges)
+        name = digest(*settings, __version__, *read)
         instances, files = Instances(count, part, part(0, 1)), stream + "_{first}_{length}.npz"
         return Chunks(folder / name[:16], instances, _FILE_INSTANCES, files)
 
     def solve(self, problem: Problem, device: str) -> Solution:
         return solve(problem.to(device), self.solver, scheme=self.scheme)
-
-
-def _naming(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    changed = sorted(key for key in values if values[key] != defaults[key])
-    return {key: values[key] for key in (*_NAMING_KEYS, *changed) if key in values}

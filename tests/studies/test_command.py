@@ -90,7 +90,7 @@ def test_a_results_file_is_checked_and_scored_again(run, table):
     study = "sweep: {scenario.users: [2, 3]}\ncurves: {a: {scheme: fd_fixed}, b: {results: b.npz}}"
     problem = fd.Problem.cat([sample(users=2), sample()])
     solution = fd.solve(problem, scheme="fd_fixed")
-    fd.save("b.npz", problem, solution.replace(wsr=solution.wsr + 5))
+    fd.save("b.npz", problem, solution.replace(wsr=solution.wsr + 5, value=solution.value + 5))
     assert "found feasible for fd_fixed" in run(study, "output_dir=out")[1]
     assert [float(table()["b", x]["difference"]) for x in "23"] == pytest.approx([0, 0], abs=1e-6)
     assert "differ in source_positions" in run(study, "seed=1")[2]

@@ -136,11 +136,10 @@ def data_name(solver, **keys):
     return Teacher(scenario, solver, "fd_fans").chunks("training", 1, Path()).folder.name
 
 
-def test_data_keeps_its_name_while_newer_keys_have_their_defaults(monkeypatch):
-    monkeypatch.setattr("fdfans_torch.warm_start.teacher.__version__", "0.1.0")
-    assert data_name(fd.Solver()) == "29b73652610d7daa"  # as that release named it
-    monkeypatch.setitem(fd.scenarios.keys.BEAMS, "other", fd.scenarios.keys.BEAMS["ideal"])
-    assert data_name(fd.Solver(), beam="other") != "29b73652610d7daa"
+def test_data_is_named_after_what_decides_it_and_not_after_its_speed():
+    name = data_name(fd.Solver())
+    assert data_name(fd.Solver(compile=False, batch_size=7)) == name
+    assert len({name, data_name(fd.Solver(), beam="steered"), data_name(fd.Solver(rounds=1))}) == 3
 
 
 def test_data_is_named_after_the_teachers_own_method(tmp_path, monkeypatch):

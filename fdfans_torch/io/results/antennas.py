@@ -23,12 +23,6 @@ def placement_name(array: AntennaArray) -> str:
     raise InputError(f"A results file cannot hold the placement {array.placement!r}.")
 
 
-def fits_format_1(array: AntennaArray) -> bool:
-    """Whether it is all that the first release knew: several antennas, anywhere in squares."""
-    known = (array.nx, array.nz, array.groups, array.pitch, array.box_side, array.min_spacing)
-    return array.size > 1 and array == AntennaArray(*known)
-
-
 def stored_antennas(array: AntennaArray) -> dict[str, Any]:
     """`boxes` says it all, but only to rounding: the name and the aspect make loading exact."""
     exact = {"placement": placement_name(array), "box_aspect": array.aspect}

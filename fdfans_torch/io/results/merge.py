@@ -44,8 +44,7 @@ def _read(path: Path, name: str) -> np.ndarray:
 
 def merge_results(parts: Sequence[Path], path: Path) -> None:
     """Write the instances of the parts, which share their users, paths and array, as one file."""
-    # An earlier release, which may have begun the run, wrote fewer arrays.
-    names = min((read_npz(part, ())[1] for part in parts), key=len)
+    _, names = read_npz(parts[0], ())
     count = sum(len(_read(part, "instance_id")) for part in parts)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as merged:
         for name in names:

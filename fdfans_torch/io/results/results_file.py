@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from fdfans_torch.io.npz import read_npz
+from fdfans_torch.io.npz import FORMAT_VERSION, read_npz
 from fdfans_torch.io.results.arrays import (
     ADDED_ARRAYS,
     ALL_ARRAYS,
@@ -27,6 +27,9 @@ from fdfans_torch.model.problem import ERRORS, Problem, has_beams
 from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.files import FilePath, naming, replacing
 
+# A solution always has these, and a file may lack them.
+_FIGURES = ("value", "rest_value", "rest_wsr")
+
 
 def save(path: FilePath, problem: Problem, solution: Solution) -> None:
     """Write a problem and its solution to one .npz file, which appears whole or not at all.
@@ -37,16 +40,14 @@ def save(path: FilePath, problem: Problem, solution: Solution) -> None:
     if not (isinstance(problem, Problem) and isinstance(solution, Solution)):
         raise InputError("save takes a path, a Problem and a Solution, in that order.")
     problem, solution = as_stored(problem, solution)
-    plain = goal_of(problem).is_weighted_sum  # callers may then have set the WSR alone
     values = {
+        "format_version": FORMAT_VERSION,
         **{name: getattr(problem, name) for name in (*PROBLEM_ARRAYS, "rest_positions", "group")},
         **{name: errors for name in ERRORS if (errors := getattr(problem, name)) is not None},
         **stored_system(problem),
         **{name: getattr(solution.allocation, name) for name in _allocation_arrays(problem)},
-        **{name: getattr(solution, name) for name in (*SOLUTION_ARRAYS, "rest_wsr")},
+        **{name: getattr(solution, name) for name in (*SOLUTION_ARRAYS, *_FIGURES)},
         **{name: getattr(solution.proposals, field) for name, field in PROPOSAL_COUNTS.items()},
-        "value": solution.wsr if plain else solution.value,
-        "rest_value": solution.rest_wsr if plain else solution.rest_value,
         "wavefront": problem.wavefront,
         "provenance": json.dumps(dict(solution.provenance), default=_plain),
     }
@@ -90,13 +91,14 @@ def load(path: FilePath) -> tuple[Problem, Solution]:
             torch.zeros_like(problem.instance_id),
             torch.full_like(stored["wsr"], torch.nan),
         )
-        plain = goal_of(problem).is_weighted_sum
+        if goal_of(problem).is_weighted_sum:
+            # The first files of format 1 hold only the WSR, which is their value.
+            stored.setdefault("value", stored["wsr"])
+            stored.setdefault("rest_value", stored.get("rest_wsr", unknown))
         return problem, Solution(
             **{name: stored[name] for name in SOLUTION_ARRAYS},
+            **{name: stored.get(name, unknown) for name in _FIGURES},
             allocation=Allocation(**{name: stored[name] for name in chosen}),
-            value=stored["wsr"] if plain else stored.get("value", unknown),
-            rest_wsr=stored.get("rest_wsr", unknown),
-            rest_value=stored.get("rest_wsr" if plain else "rest_value", unknown),
             proposals=Proposals(
                 **{key: stored.get(name, none) for name, key in PROPOSAL_COUNTS.items()}
             ),

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
-from fdfans_torch.io.results.antennas import antennas_of, fits_format_1, stored_antennas
+from fdfans_torch.io.results.antennas import antennas_of, stored_antennas
 from fdfans_torch.io.results.arrays import HARVESTER_PREFIX
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.physics.harvesters import STORED_HARVESTERS
@@ -15,8 +15,8 @@ _PAPER = {"objective": "wsr", "enforce_rates": False, "beam": "ideal", "harveste
 
 
 def stored_system(problem: Problem) -> dict[str, Any]:
-    """The arrays, with the oldest `format_version` whose readers would take them rightly."""
-    array, harvester = problem.array, problem.harvester.stored()
+    """The arrays that say which system the problem is."""
+    harvester = problem.harvester.stored()
     kinds = {kind: name for name, kind in STORED_HARVESTERS.items()}
     if type(harvester) not in kinds:
         raise InputError(f"A results file cannot hold the harvester {harvester!r}.")
@@ -26,8 +26,7 @@ def stored_system(problem: Problem) -> dict[str, Any]:
     return {
         **choices,
         **{HARVESTER_PREFIX + name: value for name, value in dataclasses.asdict(harvester).items()},
-        **stored_antennas(array),
-        "format_version": 1 if choices == _PAPER and fits_format_1(array) else 2,
+        **stored_antennas(problem.array),
     }
 
 
