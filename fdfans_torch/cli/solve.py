@@ -16,7 +16,7 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.chunks import Chunks, Instances
 from fdfans_torch.runs.fingerprints import fingerprints
 from fdfans_torch.runs.folder import OutputFolder
-from fdfans_torch.runs.hardware import use_threads
+from fdfans_torch.runs.hardware import channel_terms, largest_batch, use_threads
 from fdfans_torch.runs.instances import instances_of
 from fdfans_torch.runs.ranks import Ranks, joined
 from fdfans_torch.runs.run import open_run
@@ -59,7 +59,10 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
     example = instances.part(0, 1)
 
     def settled() -> SolveSettings:
-        solver, device = kept_choices(output, asked.solver, asked.device, resume=asked.resume)
+        terms = channel_terms(example, largest_batch(instances.count, asked.solver.batch_size))
+        solver, device = kept_choices(
+            output, asked.solver, asked.device, terms, resume=asked.resume
+        )
         solver = settle(solver, example.to(device), asked.scheme, instances.count)
         return replace(asked, solver=solver, device=device, instances=instances.count)
 

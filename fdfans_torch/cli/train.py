@@ -15,7 +15,7 @@ from fdfans_torch.cli.train_settings import TrainSettings
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.runs.fingerprints import fingerprints
 from fdfans_torch.runs.folder import OutputFolder
-from fdfans_torch.runs.hardware import use_threads
+from fdfans_torch.runs.hardware import channel_terms, largest_batch, use_threads
 from fdfans_torch.runs.ranks import Ranks, joined
 from fdfans_torch.runs.run import open_run
 from fdfans_torch.runs.settings_record import SettingsRecord, kept_choices, warn_of_damage
@@ -31,7 +31,7 @@ from fdfans_torch.warm_start.decoder import ShareRule
 from fdfans_torch.warm_start.network import PriceNetwork
 from fdfans_torch.warm_start.report_text import report_text
 from fdfans_torch.warm_start.setting import Setting
-from fdfans_torch.warm_start.teacher import Teacher, drawn
+from fdfans_torch.warm_start.teacher import FILE_INSTANCES, Teacher, drawn
 from fdfans_torch.warm_start.trials import TRAINED
 from fdfans_torch.warm_start.weights import Trained
 
@@ -54,7 +54,10 @@ def run(asked: TrainSettings, output: OutputFolder) -> None:
     given = from_results(sources, asked.scenario) if sources else None
 
     def settled() -> TrainSettings:
-        solver, device = kept_choices(output, asked.solver, asked.device, resume=asked.resume)
+        terms = _batch_terms(asked, given)
+        solver, device = kept_choices(
+            output, asked.solver, asked.device, terms, resume=asked.resume
+        )
         solver = settle(solver, example.to(device), asked.scheme, asked.instances)
         return replace(asked, solver=solver, device=device)
 
@@ -71,6 +74,19 @@ def run(asked: TrainSettings, output: OutputFolder) -> None:
     if ranks.leads:
         written = ", ".join(name for name in _FILES if (folder / name).exists())
         print(f"{'This run is finished. ' * finished}Written to {folder}\n  {written}")
+
+
+def _batch_terms(settings: TrainSettings, given: Data | None) -> int:
+    """The size of the teacher's batches, or of the test's where the data is given.
+
+    Solving takes most of a run's time, so it decides the device.
+    """
+    if given:
+        like, count = given.test, len(given.test)
+    else:
+        like = drawn(settings.scenario, "training", 1, ranges=settings.ranges)
+        count = min(settings.instances, FILE_INSTANCES)
+    return channel_terms(like, largest_batch(count, settings.solver.batch_size))
 
 
 def _train(settings: TrainSettings, data: Data, folder: Path, ranks: Ranks) -> None:

@@ -96,12 +96,15 @@ def warn_of_damage(*paths: Path) -> None:
 
 
 def kept_choices(
-    output: OutputFolder, solver: Solver, device: str, *, resume: bool
+    output: OutputFolder, solver: Solver, device: str, terms: int, *, resume: bool
 ) -> tuple[Solver, str]:
-    """The solver and the device. In a run that goes on, `auto` is what it chose at its start."""
+    """The solver, and the device for batches of so many channel terms.
+
+    In a run that goes on, `auto` is what it chose at its start.
+    """
     stored = (resume and not output.dated and read_record(output.path.expanduser() / CONFIG)) or {}
     automatic = (key for key in ("batch_size", "compile") if getattr(solver, key) == "auto")
-    device = choose_device(stored.get("device", "auto") if device == "auto" else device)
+    device = choose_device(stored.get("device", "auto") if device == "auto" else device, terms)
     return solver.replace(**{key: stored.get(key, "auto") for key in automatic}), device
 
 

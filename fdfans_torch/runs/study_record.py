@@ -23,6 +23,8 @@ class StudyRecord:
     command: str  # a digest of all that it solves
     files: Collection[str]  # that it writes
     resume: bool
+    device: str = "cpu"
+    automatic: bool = False  # whether `auto` chose the device, so that an earlier choice holds
 
     def choose(self, output: OutputFolder) -> OutputFolder:
         for path in sorted(output.path.parent.glob("*/"), reverse=True) if output.dated else ():
@@ -49,10 +51,21 @@ class StudyRecord:
         ours = state.get("files", ())
         require_absent(folder, *(name for name in files if name not in ours))
         (folder / POINTS).mkdir(exist_ok=True)
-        state = {"study": self.study, "command": self.command, "files": sorted({*files, *ours})}
+        goes_on = self.automatic and state.get("command") == self.command
+        state = {
+            "study": self.study,
+            "command": self.command,
+            "files": sorted({*files, *ours}),
+            "device": state.get("device", self.device) if goes_on else self.device,
+        }
         write_json(folder / STATE, state | {"finished": False})
         yield False
         write_json(folder / STATE, state | {"finished": True})
+
+
+def kept_device(folder: Path) -> str:
+    """The device of the study that is open in the folder."""
+    return str(_state(folder)["device"])
 
 
 def _state(folder: Path) -> dict[str, Any]:

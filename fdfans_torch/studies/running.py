@@ -17,13 +17,13 @@ from fdfans_torch.io.reports.chart import Chart, columns_of_chart
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.folder import OutputFolder
-from fdfans_torch.runs.hardware import choose_device
+from fdfans_torch.runs.hardware import choose_device, require_device
 from fdfans_torch.runs.instances import instances_of
 from fdfans_torch.runs.ranks import Ranks
 from fdfans_torch.runs.run import open_run
 from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.runs.stored import digest
-from fdfans_torch.runs.study_record import POINTS, StudyRecord
+from fdfans_torch.runs.study_record import POINTS, StudyRecord, kept_device
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.studies.definition import read_study
 from fdfans_torch.studies.measure import chart, plan
@@ -47,12 +47,13 @@ class StudyRun:
     """Every point, method, label and results file is checked before a folder is made."""
 
     def __init__(self, source: str | Mapping[str, Any], settings: SolveSettings) -> None:
-        self._settings = replace(settings, device=choose_device(settings.device))
+        self._settings = settings
         base = Point(settings.scenario, settings.solver, settings.scheme, settings.warm_start)
         self.study = read_study(source, base)
         self.warnings: dict[str, None] = {}
-        self.work = Work(self._instances, self._settings.device, getattr(torch, settings.dtype))
+        self.work = Work(self._instances, getattr(torch, settings.dtype))
         self._plans = [(figure, plan(figure, self.work)) for figure in self.study.figures]
+        self.work.device = choose_device(settings.device, self.work.batch_terms())
         self._count = len(self.work.problem(self.study.figures[0].curves[0].points[0].scenario))
         self.size = f"{counted(len(self.work.jobs), 'point')} of {counted(self._count, 'instance')}"
 
@@ -66,9 +67,14 @@ class StudyRun:
         """The study's folder, and the jobs that it lacks."""
         settings = self._settings
         names = digest(settings.study), digest(settings.study, *self.work.jobs)
-        record = StudyRecord(*names, study_files(self.study, settings), settings.resume)
+        files, automatic = study_files(self.study, settings), settings.device == "auto"
+        record = StudyRecord(*names, files, settings.resume, self.work.device, automatic)
         with open_run(output, record, Ranks()) as (folder, _):
-            yield folder, self.work.missing(folder / POINTS)
+            self.work.device = kept_device(folder)
+            # Points that are all there can be drawn again on a machine without their device.
+            if missing := self.work.missing(folder / POINTS):
+                require_device(self.work.device)
+            yield folder, missing
 
     def solve(self, folder: Path, jobs: list[Job], progress: Callable[[int], Any]) -> list[Chart]:
         """Do the jobs under the bar `progress(jobs)`, and measure every figure."""
@@ -79,7 +85,9 @@ class StudyRun:
         return [chart(figure, sources, folder / POINTS, looks) for figure, sources in self._plans]
 
     def write(self, folder: Path, charts: list[Chart]) -> None:
-        settings = replace(self._settings, instances=self._count, output_dir=str(folder))
+        settings = replace(
+            self._settings, instances=self._count, device=self.work.device, output_dir=str(folder)
+        )
         lead = f"{self.size}, from seed {settings.solver.seed}, by fdfans-torch {__version__}."
         write_study(folder, self.study, lead, charts, settings)
 

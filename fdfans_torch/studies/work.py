@@ -22,6 +22,7 @@ from fdfans_torch.numerics.batch import columns_of
 from fdfans_torch.numerics.counting import OperationCount
 from fdfans_torch.numerics.kernels import fused
 from fdfans_torch.runs.fingerprints import method_files
+from fdfans_torch.runs.hardware import channel_terms, largest_batch
 from fdfans_torch.runs.stored import digest, is_stored, write_json
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.solving.alternation import Alternation
@@ -53,12 +54,14 @@ class Job:
 
 
 class Work:
-    """The jobs of a study. `instances` gives a scenario's, in float64 on the CPU."""
+    """The jobs of a study. `instances` gives a scenario's, in float64 on the CPU.
 
-    def __init__(
-        self, instances: Callable[[Scenario], Problem], device: str, precision: torch.dtype
-    ) -> None:
-        self._instances, self._device, self._precision = instances, device, precision
+    The `device` may depend on the jobs, so it is set once they are all added.
+    """
+
+    def __init__(self, instances: Callable[[Scenario], Problem], precision: torch.dtype) -> None:
+        self._instances, self._precision = instances, precision
+        self.device = "cpu"
         self._problems: dict[Scenario, tuple[Problem, str]] = {}
         self._run = uuid4().hex
         self.jobs: dict[str, Job] = {}
@@ -84,48 +87,52 @@ class Work:
             weights = Path(starter.name).expanduser()
             how.append(weights.read_bytes() if weights.is_file() else starter.name)
         batch = digest(how, shared, problem.users, problem.paths)
-        machine = [self._device, torch.get_num_threads(), solver_record(point.solver)]
-        measured = {None: [], TIMED: machine}.get(
-            cost, [cost, self._device, point.solver.batch_size]
-        )
+        machine = [torch.get_num_threads(), solver_record(point.solver)]
+        measured = {None: [], TIMED: machine}.get(cost, [cost, point.solver.batch_size])
         name = digest(batch, self._problems[point.scenario][1], measured)
         file = f"{point.scheme}_{name}.{'json' if cost else 'npz'}"
         return self.jobs.setdefault(file, Job(file, point, problem, cost, batch))
 
+    def batch_terms(self) -> float:
+        """The channel terms in the mean batch, were every job still to be done."""
+        jobs = list(self.jobs.values())
+        sizes = []
+        for batch in (*_batches(jobs), *([job] for job in jobs if job.cost)):
+            count = sum(len(job.problem) for job in batch)
+            together = largest_batch(count, batch[0].point.solver.batch_size)
+            sizes.append(channel_terms(batch[0].problem, together))
+        return sum(sizes) / max(1, len(sizes))
+
     def missing(self, folder: Path) -> list[Job]:
-        """The jobs without a sound file in the folder."""
-        jobs, read = self.jobs.values(), (load, read_costs)
+        """The jobs without a sound file in the folder. A cost must be that of this device."""
+        jobs, read = self.jobs.values(), (load, lambda path: _measured(path)[0] == self.device)
         return [job for job in jobs if not is_stored(folder / job.file, read[bool(job.cost)])]
 
     def do(self, folder: Path, jobs: list[Job]) -> Iterator[int]:
         """Store each job's answer in the folder, and count them as they are done."""
-        batches = defaultdict(list)
-        for job in jobs:
-            if not job.cost:
-                batches[job.batch].append(job)
-        for batch in batches.values():
+        for batch in _batches(jobs):
             solver, size = self._settled(batch), len(batch[0].problem)
             most = int(solver.batch_size)
-            step = max(1, (min(most, _CPU_INSTANCES) if self._device == "cpu" else most) // size)
+            step = max(1, (min(most, _CPU_INSTANCES) if self.device == "cpu" else most) // size)
             for first in range(0, len(batch), step):
                 yield from self._solve(folder, batch[first : first + step], solver)
         for job in (job for job in jobs if job.cost == COUNTED):
-            write_json(folder / job.file, [self._count(job)])
+            write_json(folder / job.file, [self.device, [self._count(job)]])
             yield 1
         timed = [job for job in jobs if job.cost == TIMED]
         for first in range(0, len(timed), _IN_TURN):
             part = timed[first : first + _IN_TURN]
             passes = [[self._time(job) for job in part] for _ in range(1 + REPEATS)]
             for job, *milliseconds in zip(part, *passes[1:], strict=True):
-                write_json(folder / job.file, milliseconds)
+                write_json(folder / job.file, [self.device, milliseconds])
                 yield 1
 
     def _settled(self, jobs: list[Job]) -> Solver:
-        point, like = jobs[0].point, jobs[0].problem[:1].to(self._device)
+        point, like = jobs[0].point, jobs[0].problem[:1].to(self.device)
         return settle(point.solver, like, point.scheme, sum(len(job.problem) for job in jobs))
 
     def _solve(self, folder: Path, jobs: list[Job], solver: Solver) -> Iterator[int]:
-        problem = Problem.cat([job.problem for job in jobs]).to(self._device)
+        problem = Problem.cat([job.problem for job in jobs]).to(self.device)
         scheme, size = jobs[0].point.scheme, len(jobs[0].problem)
         starter = starter_for(jobs[0].point.warm_start, problem, size, scheme, solver)
         parts = solve_batches(
@@ -139,7 +146,7 @@ class Work:
     def _first_round(self, job: Job, solver: Solver) -> int:
         """Time and power and then each block once, from rest. Returns the batch's size."""
         solver, scheme = solver.replace(rounds=1), find_scheme(job.point.scheme)
-        problem = job.problem[: int(solver.batch_size)].to(self._device)
+        problem = job.problem[: int(solver.batch_size)].to(self.device)
         methods = asked_methods(problem, solver, scheme)
         with torch.no_grad(), fused(solver.compile is True):
             course = Alternation(problem, scheme, solver, self._precision).run(methods, solver)
@@ -159,6 +166,15 @@ class Work:
         return count.total / instances
 
 
+def _batches(jobs: list[Job]) -> list[list[Job]]:
+    """The jobs that are to be solved, with those together that can be."""
+    batches = defaultdict(list)
+    for job in jobs:
+        if not job.cost:
+            batches[job.batch].append(job)
+    return list(batches.values())
+
+
 def own_methods(solver: Solver) -> list[str]:
     """The user's methods, as `package.module:function`."""
     return [name for block in LAYOUT_BLOCKS if ":" in (name := solver_record(solver)[block])]
@@ -170,7 +186,12 @@ def _recipe(solver: Solver) -> list[Any]:
     return [decisive_settings(solver), [file.read_bytes() for file in files]]
 
 
+def _measured(path: Path) -> tuple[str, list[float]]:
+    """The device that a job was measured on, and its figures."""
+    device, costs = json.loads(path.read_text(encoding="utf-8"))
+    return device, costs
+
+
 def read_costs(path: Path) -> Tensor:
     """A job's timings [REPEATS] in milliseconds an instance, or its count [1]."""
-    costs = json.loads(path.read_text(encoding="utf-8"))
-    return torch.tensor(costs, dtype=torch.float64, device="cpu")
+    return torch.tensor(_measured(path)[1], dtype=torch.float64, device="cpu")

@@ -21,7 +21,7 @@ from fdfans_torch.support.version import __version__
 # Negative, so that no seed that a user can give to `solve.py` draws the same instances.
 STREAMS = {"training": -1, "validation": -2, "test": -3}
 _RANGE_STREAM = 7
-_FILE_INSTANCES = 500
+FILE_INSTANCES = 500
 
 
 class Ranges(NamedTuple):
@@ -71,7 +71,7 @@ class Teacher(NamedTuple):
         read = fingerprints(self.solver, self.scenario.harvester).values()
         name = digest(*settings, __version__, *read)
         instances, files = Instances(count, part, part(0, 1)), stream + "_{first}_{length}.npz"
-        return Chunks(folder / name[:16], instances, _FILE_INSTANCES, files)
+        return Chunks(folder / name[:16], instances, FILE_INSTANCES, files)
 
     def solve(self, problem: Problem, device: str) -> Solution:
         return solve(problem.to(device), self.solver, scheme=self.scheme)
