@@ -22,6 +22,7 @@ from benchmarks import (
     solvers,
     swarm,
     syncs,
+    works,
 )
 from benchmarks.measure import Settings
 from benchmarks.report import Section
@@ -41,6 +42,7 @@ class Table(NamedTuple):
 TABLES = {
     "peers": Table("Batches against the peers", rows.section, compiles=True),
     "single": Table("One instance against IPOPT", single.section),
+    "works": Table("Seven works on this device", works.section),
     "parallel": Table("Two ranks or two threads against one", parallel.section),
     "scaling": Table("Time against users, antennas and batch size", scaling.section),
     "kernels": Table("The hottest kernels against the machine", kernels.section, compiles=True),
