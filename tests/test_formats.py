@@ -1,6 +1,8 @@
 """Files that earlier releases wrote. Never write these fixtures again: add a folder."""
 
+import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +12,8 @@ from scipy.io import loadmat, savemat
 import fdfans_torch as fd
 from fdfans_torch.io.inputs.input_file import read_input
 from fdfans_torch.io.npz import FORMAT_VERSION
-from fdfans_torch.methods.positions.peaks import Aim
-from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.warm_start.data import Examples
+from fdfans_torch.warm_start.features import Features
 from fdfans_torch.warm_start.weights import WEIGHTS_VERSION, Trained
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -21,11 +22,17 @@ SCENARIO = fd.Scenario(nx=4, nz=2, groups=2, users=3, box_side_m=0.012, scattere
 NAMES = [["=1+1", 'Süd, "gate"', "007"], ["1", "2", ""]]
 WSR = [7.127098711677302, 2.764335110829089]
 TRAINING_WSR = [5.2101034105395305, 3.3005144052798077, 4.9343936851237284]
-PRICES, LEAK_COSTS = (
-    [[887.363034, 6324.26243, 563.993897], [3377.17402, 2329.09684, 0.0]],
-    [0.301358626, 0.00292883333],
-)
-SHARES = [[0.1345458, 0.823119, 0.0423352], [0.6762629, 0.3237371, 0.0]]
+# A solve gives a network these prices, and a solve's digits are no part of the format.
+PRICES = {
+    1: [[887.363034, 6324.26243, 563.993897], [3377.17402, 2329.09684, 0.0]],
+    2: [[1021.48241, 1911.90714, 1690.29301], [7897.42796, 2.92561815e-05, 0.0]],
+}
+LEAK_COSTS = {1: [0.301358626, 0.00292883333], 2: [0.644974031, 2.28208461e-09]}
+SHARES = {
+    1: [[0.1345458, 0.823119, 0.0423352], [0.6762629, 0.3237371, 0.0]],
+    2: [[0.2917672, 0.4723704, 0.2358625], [1.0, 0.0, 0.0]],
+}
+SHARES_OF_WAVES = {1: [0.1979357, 0.3190159, 0.4830485], 2: [0.2030434, 0.2925121, 0.5044445]}
 
 
 def test_results_open_and_score_as_they_did():
@@ -40,6 +47,16 @@ def test_format_1_is_the_papers_system():
     problem, solution = fd.load(FIRST / "results.npz")
     assert (problem.objective, problem.enforce_rates) == ("wsr", False)
     assert solution.value.tolist() == WSR
+    assert torch.equal(solution.rest_value, solution.rest_wsr)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*/*.npz")), ids=lambda path: path.stem)
+def test_saving_again_keeps_every_array_and_writes_the_newest_format(tmp_path, path):
+    fd.save(tmp_path / "again.npz", *fd.load(path))
+    stored, again = dict(np.load(path)), dict(np.load(tmp_path / "again.npz"))
+    assert again["format_version"] == FORMAT_VERSION
+    for name in stored.keys() - {"format_version"}:
+        np.testing.assert_array_equal(again[name], stored[name], name)
 
 
 def test_format_2_keeps_its_objective_and_its_infeasible_instance():
@@ -84,27 +101,49 @@ def test_training_data_gives_examples():
     assert examples.target.sum(-1).tolist() == pytest.approx([1, 1, 1])
 
 
-def test_weights_give_the_shares_that_they_did():
-    problem, _ = fd.load(FIRST / "results.npz")
-    trained = Trained.load(FIRST / "warm_start.pt")
-    assert (trained.scenario, trained.network.width) == (SCENARIO, 8)
-    aim = Aim.at_peak_gains(problem, find_scheme("fd_fans"))
-    # The network's input comes from a rough solve, whose last digits are not part of the format.
-    given = aim.replace(
-        prices=aim.prices.new_tensor(PRICES), leak_cost=aim.prices.new_tensor(LEAK_COSTS)
-    )
-    for each, tolerance in ((given, 1e-4), (aim, 1e-2)):
-        shares = trained.shares(problem, each)
-        torch.testing.assert_close(shares, torch.tensor(SHARES), rtol=tolerance, atol=1e-6)
+def test_a_data_set_is_learned_from_by_its_folder(run):
+    arrays = dict(np.load(FIRST / "training.npz"))
+    Path("set").mkdir()
+    # Training needs ten sites, so the fixture's three are moved a little for each file.
+    for shift, name in enumerate(("training_0", "training_3", "training_6", "validation_0")):
+        moved = {"source_positions": arrays["source_positions"] + 1e-3 * shift}
+        np.savez(f"set/{name}_3.npz", **arrays | moved)
+    keys = ("nx", "nz", "groups", "box_side_m")
+    words = [f"scenario.{key}={getattr(SCENARIO, key)}" for key in keys]
+    words += ["data=set", "epochs=0", "plots=false", "solver.rounds=1"]
+    status, out, err = run(*words, command="train")
+    assert status == 0, err
+    assert "8 instances for training, 2 for validation and 2 for the test" in out
 
 
-def test_weights_of_format_2_keep_their_setting_and_their_shares():
-    problem, _ = fd.load(FIXTURES / "format_2" / "results.npz")
-    trained = Trained.load(FIXTURES / "format_2" / "warm_start.pt")
-    setting = trained.setting
+def test_weights_keep_their_scenario_and_their_setting():
+    first, second = (Trained.load(FIXTURES / f"format_{n}" / "warm_start.pt") for n in (1, 2))
+    assert (first.scenario, first.network.width) == (SCENARIO, 8)
+    setting = second.setting
     assert (setting.objective, setting.users, setting.p_avg_dbm) == ("max_min", (3, 5), (10, 25))
-    shares = trained.shares(problem, Aim.at_peak_gains(problem, find_scheme("fd_fans")))
-    assert shares[0].tolist() == pytest.approx([0.2917672, 0.4723704, 0.2358625], rel=1e-2)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_weights_give_the_shares_that_they_did(version):
+    problem, _ = fd.load(FIXTURES / f"format_{version}" / "results.npz")
+    trained = Trained.load(FIXTURES / f"format_{version}" / "warm_start.pt")
+    pinned = SimpleNamespace(
+        prices=problem.weights.new_tensor(PRICES[version]),
+        leak_cost=problem.weights.new_tensor(LEAK_COSTS[version]),
+    )
+    shares = trained.shares(problem, pinned)
+    torch.testing.assert_close(shares, torch.tensor(SHARES[version]), rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_network_alone_answers_as_it_did(version):
+    def wave(*shape):
+        return torch.arange(math.prod(shape), dtype=torch.float32).view(shape).sin()
+
+    network = Trained.load(FIXTURES / f"format_{version}" / "warm_start.pt").network
+    present, prior = torch.ones(1, 3, dtype=torch.bool), torch.tensor([[0.2, 0.3, 0.5]])
+    features = Features(wave(1, 3, 20), wave(1, 3, 6, 8), wave(1, 3, 6).abs(), present, prior)
+    assert network(features).exp()[0].tolist() == pytest.approx(SHARES_OF_WAVES[version], rel=1e-4)
 
 
 def test_every_format_has_its_fixture():
