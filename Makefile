@@ -1,5 +1,5 @@
 # Each target sets up what it needs in .venv.
-#   make solve ARGS="instances=1000"    make test    make lint    make bench BENCH=... DEVICE=cuda
+#   make solve ARGS="instances=1000"    make test    make test-slow    make lint    make bench BENCH=... DEVICE=cuda
 PYTHON ?= python3
 VENV ?= .venv
 DEVICE ?= cpu
@@ -8,13 +8,17 @@ BIN = $(VENV)/bin
 # A torch that is already in the venv, such as a build for your GPU, is kept.
 PIN = $$($(BIN)/python -c "import importlib.util as u; print('' if u.find_spec('torch') else '-c constraints.txt')")
 
-.PHONY: solve test lint bench pretrained
+.PHONY: solve test test-slow lint bench pretrained
 
 solve: $(VENV)/.installed
 	@$(BIN)/python solve.py $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+# One process, since the compiler and the ranks of these tests take the other cores.
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -m slow $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/python -m ruff check .

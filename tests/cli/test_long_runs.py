@@ -150,6 +150,7 @@ def test_two_ranks_give_one_result_in_one_dated_folder(run):
     assert_same(folder, "whole")
 
 
+@pytest.mark.slow
 def test_two_ranks_train_one_network(run):
     sizes = ["instances=128", "validation_instances=8", "test_instances=2", "epochs=2", "width=8"]
     out = torchrun("train.py", *ARRAY, *sizes, "plots=false", "output_dir=net")
