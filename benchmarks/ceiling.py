@@ -17,14 +17,14 @@ _SCENARIOS = {
     "`hall`": fd.Scenario.preset("hall"),
 }
 _METHOD = (
-    "Each cell is the share of the cold solver's mean value, and how many times faster the solve "
-    "is, on {} instances and uncompiled. Prices go through the warm start's decoder. "
+    "Each cell is the share of the cold solver's mean value, and how many times faster `local` "
+    "is from that start, on {} instances and uncompiled. Prices go through the decoder. "
     "Places within a quarter of a wavelength count as the same.\n"
 )
 
 
 def _column(problem: fd.Problem) -> dict[str, str]:
-    solver = fd.Solver(compile=False)
+    solver, local = fd.Solver(compile=False), fd.Solver.preset("local", compile=False)
     answer = fd.solve(problem, solver)
     found, prices = answer.allocation, Examples.of([(problem, answer)]).target
 
@@ -42,7 +42,8 @@ def _column(problem: fd.Problem) -> dict[str, str]:
     seconds, shares = dict.fromkeys(starts, float("inf")), {}
     for name in [*starts] * 2:
         started = time.perf_counter()
-        value = fd.solve(problem, solver, start=starts[name]()).value
+        start = starts[name]()
+        value = fd.solve(problem, solver if start is None else local, start=start).value
         shares[name] = float(value.sum() / answer.value.sum())
         seconds[name] = min(seconds[name], time.perf_counter() - started)
     cold = seconds.pop("none")

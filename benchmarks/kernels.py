@@ -16,13 +16,13 @@ from benchmarks import machine, report
 from benchmarks.measure import Settings, typical_seconds
 from benchmarks.operations import Operations
 from benchmarks.rows import ROWS
-from fdfans_torch.methods.positions import surface
 from fdfans_torch.methods.time_power import active_set
-from fdfans_torch.numerics.kernels import compiler_works, fused
+from fdfans_torch.numerics.kernels import compiler_works, fused, kernel
+from fdfans_torch.physics.channel import path_fields
 
 _KERNELS = {
     "active-set step": ("paper", active_set._step),
-    "WSR and slopes": ("multipath", surface._climb),
+    "paths' fields": ("multipath", kernel(path_fields)),
 }
 _SECONDS = 1.0
 _COLUMNS = ("kernel", "scenario", "a call", "arithmetic needs", "share", "memory needs", "share")

@@ -19,8 +19,10 @@ _NETWORKS = ("multipath", "tiled", "factory", "steered", "hall")
 _INSTANCES, _CORNER_INSTANCES = 500, 100
 _USERS, _POWERS_DBM = (4, 20), (0, 30)
 _METHOD = (
-    "On {} instances of each network's scenario, and {} for other users and powers. Leads are in "
-    "bit/s/Hz with paired 95 % intervals. Times are uncompiled and include the start.\n"
+    "On {} instances of each network's scenario, and {} for other users and powers. The first rows "
+    "hold the share of the cold `default` solver's mean value, and the speed against it. Leads are "
+    "after `local`, in bit/s/Hz with paired 95 % intervals. Times are uncompiled and include the "
+    "start.\n"
 )
 
 
@@ -33,10 +35,16 @@ def _column(name: str, settings: Settings) -> dict[str, str]:
     trained, solver = Trained.load(PRETRAINED / f"{name}.pt"), fd.Solver(compile=False)
     torch.manual_seed(0)
     untrained = dataclasses.replace(trained, network=PriceNetwork().eval())
-    pair = {"trained": Way(solver, trained.shares), "untrained": Way(solver, untrained.shares)}
+    pair = {
+        "trained": Way.started(solver, trained.shares),
+        "untrained": Way.started(solver, untrained.shares),
+    }
     others = {
-        "hand": Way(solver, lambda problem, aim: shares_of(problem, aim.prices)),
+        "hand": Way.started(solver, lambda problem, aim: shares_of(problem, aim.prices)),
+        "brief": Way(solver.replace(plan={"own_starts": False, "passes": 0}), trained.shares),
+        "added": Way(solver, trained.shares),
         "cold": Way(solver),
+        "local": Way(fd.Solver.preset("local", compile=False)),
         "fast": Way(fd.Solver.preset("fast", compile=False)),
     }
 
@@ -50,8 +58,11 @@ def _column(name: str, settings: Settings) -> dict[str, str]:
 
     found = tried(pair | others, _INSTANCES)
     cells = {
-        "share of the cold value, and speed": against_cold("trained"),
-        "the same of `solver=fast`": against_cold("fast"),
+        "the start, and then `local`": against_cold("trained"),
+        "the start, and then a brief polish": against_cold("brief"),
+        "the start, and then `default`": against_cold("added"),
+        "`local` alone": against_cold("local"),
+        "`fast` alone": against_cold("fast"),
         "lead over the hand rule": _lead(found, "hand"),
         "lead over an untrained network": _lead(found, "untrained"),
     }

@@ -18,8 +18,8 @@ MEMBERS = {
     "gain_errors direction_errors",
     "Solution": BATCH + "allocation rates wsr time_power_bound upper_bound rest_wsr history "
     "iterations status proposals scheme provenance value rest_value",
-    "Solver": "preset replace time_power positions roles beams wavefront thorough options rounds "
-    "tolerance seed compile batch_size",
+    "Solver": "preset replace time_power positions roles beams wavefront thorough options plan "
+    "rounds tolerance seed compile batch_size",
     "WarmStart": "load",
 }
 PROBLEM = fd.Scenario(nx=2, nz=2, groups=2, users=2).sample(3)

@@ -1,2 +1,2 @@
-# The default without its global search: positions move by projected gradient alone.
+# The default without its global search: it only polishes the rest layout and any start.
 positions: gradient

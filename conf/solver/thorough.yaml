@@ -1,2 +1,2 @@
-# The default, and then more starts on a finer grid. Never worse than the default.
+# The default, and then a wider plan with more starts. Never worse than the default.
 thorough: true

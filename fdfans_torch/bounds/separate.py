@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.roles.search import all_splits
+from fdfans_torch.methods.search.starts import all_splits
 from fdfans_torch.model.gains import gains_at, role_sums
 from fdfans_torch.model.link import Link, power_budget, unit_link
 from fdfans_torch.model.problem import Problem, is_coupled
@@ -54,7 +54,7 @@ def least_coupling(problem: Problem, scheme: Scheme) -> Tensor:
     least = least.unflatten(0, (groups, -1)).sum(1).unflatten(1, (groups, -1)).sum(2)
     least = least.where(distinct_pairs(least), 0.0)
     if groups <= _ENUMERATED:
-        tx = (all_splits(groups, problem.device) > 0).double()
+        tx = all_splits(groups, problem.device).double()
         return (tx @ least * (1 - tx)).sum(-1).min()
     # Each group faces N/2 others, at best its farthest; the 0 in front is the group itself.
     return least.sort().values[:, 1 : groups // 2 + 1].sum() / 2

@@ -10,12 +10,9 @@ from fdfans_torch.bounds.eigenvalue import largest_steered_sum
 from fdfans_torch.bounds.joint import largest_sum
 from fdfans_torch.bounds.priced import priced_bound
 from fdfans_torch.bounds.separate import best_link
-from fdfans_torch.methods.time_power.dual import (
-    bound_through_wsr,
-    saturated_bound,
-    time_power_bound,
-)
-from fdfans_torch.model.allocation import Layout
+from fdfans_torch.methods.candidate import Candidate
+from fdfans_torch.methods.time_power.optimum import optimum_of, value_bound
+from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link, link_at
 from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import Scheme
@@ -23,6 +20,7 @@ from fdfans_torch.numerics.batch import indices
 
 # Stopping early only loosens a bound, and by far less than its best cases do.
 _GAP = 1e-6
+_PRICING_GAP = 1e-4
 _FEW_PATHS = 8  # more of them are never all in phase, and their bound alone would say little
 _LEAST_SHARE = 1e-6  # of its best-case gain, at which a user is priced
 
@@ -32,29 +30,28 @@ def within_reach(problem: Problem, scheme: Scheme) -> Tensor:
     return best_link(problem, scheme)[0].snr != 0
 
 
-def scaled_bound(problem: Problem, scheme: Scheme, link: Link, bound: Tensor) -> Tensor:
-    """On the WSR [B] over all layouts, from the `bound` [B] of one layout's link, with no dual.
-
-    If no SINR can grow by more than a factor c, no slot's efficiency grows by more than log₂c.
-    """
-    best = best_link(problem, scheme)[0]
-    quieter = (1 + link.inr * link.papr) / (1 + best.inr * best.papr)
-    factor = (best.snr / link.snr).where(best.snr > 0, 1.0) * quieter.clamp(min=1)[:, None]
-    return bound + (link.weights * factor.clamp(min=1).log2()).amax(-1)
+def _through_wsr(link: Link, priced: Link, on_wsr: Callable[[Link], Tensor]) -> Tensor:
+    """On the value [B], from a bound on the WSR at the multipliers of the link `priced`."""
+    if link.goal.is_weighted_sum:
+        return on_wsr(priced)
+    optimum = optimum_of(priced, link.goal.required, _PRICING_GAP)
+    most = on_wsr(priced.weighted(optimum.weights + optimum.floor_weights))
+    return value_bound(link, optimum, most, torch.zeros_like(most))
 
 
 def upper_bound(
-    problem: Problem, scheme: Scheme, *, thorough: bool = False, near: Layout | None = None
+    problem: Problem, scheme: Scheme, *, thorough: bool = False, near: Candidate | None = None
 ) -> Tensor:
     """On the merit, [B]. With many paths, or if `thorough`, it also looks at the field's peaks.
 
-    A good layout `near` gives the prices at which the beams of a fixed array are bounded.
+    A good candidate `near` gives the prices to begin at, and those at which the beams of a fixed
+    array are bounded.
     """
     link, scale, most = best_link(problem, scheme)
     link = link.harmless(link.valid())
-    bound = time_power_bound(link, _GAP)
+    bound = TDMA.bound(link, _GAP, near.scheduled if near else None)
     if not problem.harvester.is_linear:
-        bound = torch.fmin(bound, saturated_bound(link, most.where(link.snr > 0, 0.0), _GAP))
+        bound = torch.fmin(bound, TDMA.saturated_bound(link, most.where(link.snr > 0, 0.0), _GAP))
 
     def tighten(
         index: Tensor, priced: Link, largest: Callable[[Problem, Scheme, Tensor], Tensor]
@@ -66,12 +63,16 @@ def upper_bound(
 
         if len(index):
             bound[index] = torch.fmin(
-                bound[index], bound_through_wsr(link[index], priced[index], on_wsr)
+                bound[index], _through_wsr(link[index], priced[index], on_wsr)
             )
 
     if not (scheme.moves and problem.array.box_side):
         if near is not None and has_beams(problem):
-            snr = link_at(problem, near).snr.nan_to_num().clamp(_LEAST_SHARE * link.snr, link.snr)
+            snr = (
+                link_at(problem, near.layout)
+                .snr.nan_to_num()
+                .clamp(_LEAST_SHARE * link.snr, link.snr)
+            )
             tighten(indices(bound > 0), link.replace(snr=snr), largest_steered_sum)
     else:
         paths = (problem.source_gains != 0).sum(-1).amax(-1)

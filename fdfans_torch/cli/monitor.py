@@ -9,12 +9,12 @@ from torch import Tensor
 
 from fdfans_torch.cli.train_settings import TrainSettings
 from fdfans_torch.io.reports.figures import shown
-from fdfans_torch.methods.appraisal import Appraisal
+from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import has_beams
 from fdfans_torch.model.schemes import find_scheme
-from fdfans_torch.warm_start.controls import appraised
+from fdfans_torch.warm_start.controls import with_some_beams
 from fdfans_torch.warm_start.data import Examples
 from fdfans_torch.warm_start.decoder import ShareRule
 from fdfans_torch.warm_start.start import starts_by
@@ -40,14 +40,13 @@ class Monitor:
         self._settings, self._examples, self._bar = settings, validation[:count], bar
         self._trained, self._controls = trained, controls
 
-    def _start(self, rule: ShareRule) -> Appraisal:
+    def _start(self, rule: ShareRule) -> Candidate:
         settings = self._settings
         problem = self._examples.problem.to(settings.device)
         layouts = starts_by(rule, problem, settings.scheme, settings.solver)
-        found = (
-            appraised(problem, each, find_scheme(settings.scheme), exact=True) for each in layouts
-        )
-        return functools.reduce(Appraisal.or_better, found).to("cpu")
+        scheme = find_scheme(settings.scheme)
+        found = (evaluate(problem, with_some_beams(problem, each), scheme) for each in layouts)
+        return functools.reduce(Candidate.or_better, found).to("cpu")
 
     @functools.cached_property
     def _references(self) -> dict[str, float]:

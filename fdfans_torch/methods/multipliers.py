@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.floats import TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +17,21 @@ class Multipliers(Batch):
     weights: Tensor  # [B, K] λ, the Lagrange multipliers of the rates, to any common scale
     curvature: Tensor  # [B, K] c from 0 to 1, as in `Objective.curvature`
     floor_weights: Tensor  # [B, K] ν, the part of λ that is owed to a required rate
+    prices: Tensor  # [B, 2] of time, in the form in which a schedule's method would begin at them
 
     @classmethod
-    def linear(cls, weights: Tensor) -> Self:
+    def of(cls, curvature: float, own: Tensor, floor_weights: Tensor) -> Self:
+        """From the objective's curvature, its `own` part of λ, and ν.
+
+        A required rate makes its part of the multiplier fall as steeply as under max-min.
+        """
+        weights, bent = own + floor_weights, curvature * own + floor_weights
+        unit = weights.amax(-1, keepdim=True).clamp(min=TINY)
+        prices = unit.new_zeros(len(unit), 2)
+        return cls(weights / unit, bent / weights.clamp(min=TINY), floor_weights / unit, prices)
+
+    @classmethod
+    def linear(cls, weights: Tensor, prices: Tensor | None = None) -> Self:
         """Those of a WSR."""
-        return cls(weights, none := torch.zeros_like(weights), none)
+        none = torch.zeros_like(weights)
+        return cls(weights, none, none, none.new_zeros(len(none), 2) if prices is None else prices)

@@ -4,16 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from fdfans_torch.methods.beams import search as beam_search
+from fdfans_torch.methods.access import Effort, ScheduleMethod
+from fdfans_torch.methods.baselines import paper_positions, paper_roles, particle_swarm, random
 from fdfans_torch.methods.own import LayoutMethod
-from fdfans_torch.methods.positions import gradient, particle_swarm, random
-from fdfans_torch.methods.positions import paper as paper_positions
-from fdfans_torch.methods.positions import search as position_search
-from fdfans_torch.methods.roles import paper as paper_roles
-from fdfans_torch.methods.roles import search as role_search
-from fdfans_torch.methods.time_power import dual, equal
+from fdfans_torch.methods.time_power import equal
 from fdfans_torch.methods.time_power import paper as paper_time_power
-from fdfans_torch.methods.time_power.scheduled import ScheduleMethod
 from fdfans_torch.support.errors import Number
 
 _Function = TypeVar("_Function")
@@ -27,30 +22,29 @@ class Method(Generic[_Function]):
     options: Mapping[str, Number] = field(default_factory=dict)  # under `solver.options`
     # Or else only the WSR, without enforced rates, steered beams or a harvester that is not linear.
     any_system: bool = True
-    # Part of the global search, whose blocks do some of each other's work: the positions may choose
-    # the roles, and the beams follow every layout.
-    joint: bool = False
 
 
-TIME_POWER: dict[str, Method[ScheduleMethod]] = {
-    "dual": Method(dual.bounded_schedule),
+# It stands for the built-in search, which serves all of its blocks together.
+_SEARCH: Method[LayoutMethod | None] = Method(None)
+
+TIME_POWER: dict[str, Method[ScheduleMethod | Effort]] = {
+    "dual": Method(Effort.FULL),
     "paper": Method(paper_time_power.schedule, any_system=False),
     "equal": Method(equal.schedule),
 }
-POSITIONS: dict[str, Method[LayoutMethod]] = {
-    "search": Method(position_search.propose, joint=True),
-    "gradient": Method(gradient.propose),
+POSITIONS: dict[str, Method[LayoutMethod | None]] = {
+    "search": _SEARCH,
+    "gradient": _SEARCH,
     "paper": Method(paper_positions.propose, any_system=False),
     "particle_swarm": Method(particle_swarm.propose, particle_swarm.OPTIONS),
     "random": Method(random.propose),
 }
-ROLES: dict[str, Method[LayoutMethod]] = {
-    "search": Method(role_search.propose, joint=True),
+ROLES: dict[str, Method[LayoutMethod | None]] = {
+    "search": _SEARCH,
     "paper": Method(paper_roles.propose, any_system=False),
 }
-BEAM_METHODS: dict[str, Method[LayoutMethod]] = {"search": Method(beam_search.propose, joint=True)}
 # In a round's order. These blocks also take `none`, and a method of the user's own.
-LAYOUT_BLOCKS = {"positions": POSITIONS, "roles": ROLES, "beams": BEAM_METHODS}
+LAYOUT_BLOCKS = {"positions": POSITIONS, "roles": ROLES, "beams": {"search": _SEARCH}}
 BLOCKS: dict[str, Mapping[str, Method[Any]]] = {"time_power": TIME_POWER, **LAYOUT_BLOCKS}
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from fdfans_torch.methods.own import LayoutMethod, guarded, method_name
 from fdfans_torch.methods.registry import BLOCKS, LAYOUT_BLOCKS, choices_of
+from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.physics.channel import WAVEFRONTS
 from fdfans_torch.support.errors import InputError, require_choice, require_number
@@ -31,6 +32,7 @@ class Solver:
             that returns a `Layout`. With `beams="none"` each user gets a matched beam in turn.
         wavefront: what positions and roles are designed on: "exact", "fresnel" or "planar".
         thorough: go on from the usual answer, with more starts on a finer grid.
+        plan: keys of `SearchPlan` that take the place of the built-in search's own choice.
         options: for the methods, which find them in `context.options`.
         rounds: the most rounds of the alternation.
         tolerance: a round that gains less than this share of the value is the last.
@@ -46,6 +48,7 @@ class Solver:
     wavefront: str = "exact"
     thorough: bool = False
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    plan: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     rounds: int = 50
     tolerance: float = 1e-4
     seed: int = 0
@@ -60,8 +63,10 @@ class Solver:
         require_choice("solver.wavefront", self.wavefront, WAVEFRONTS)
         if not isinstance(self.thorough, bool):
             raise InputError(f"solver.thorough cannot be {self.thorough!r}. Allowed: true, false.")
-        if not isinstance(self.options, Mapping):
-            raise InputError(f"solver.options cannot be {self.options!r}. Allowed: a mapping.")
+        for key in ("options", "plan"):
+            if not isinstance(value := getattr(self, key), Mapping):
+                raise InputError(f"solver.{key} cannot be {value!r}. Allowed: a mapping.")
+        SearchPlan().replace(**{str(key): value for key, value in self.plan.items()})
         require_number("solver.rounds", self.rounds, 1, _LARGEST_SETTING, whole=True)
         require_number("solver.tolerance", self.tolerance, 0, _LARGEST_SETTING)
         require_number("seed", self.seed, 0, LARGEST_SEED, whole=True)
@@ -92,14 +97,8 @@ def decisive_settings(solver: Solver) -> dict[str, Any]:
     return solver_record(solver) | {"compile": None, "batch_size": None}
 
 
-def is_joint(solver: Solver, block: str) -> bool:
-    """Whether a block's method is part of the global search."""
-    choice = getattr(solver, block)
-    return any(method.joint and name == choice for name, method in LAYOUT_BLOCKS[block].items())
-
-
 def layout_methods(solver: Solver, scheme: Scheme) -> dict[str, LayoutMethod]:
-    """The method of each block that the scheme and the solver both allow, in a round's order.
+    """The method of each block that the scheme allows, but for the built-in search.
 
     A user's method that is missing fails here, even where the scheme has no use for it.
     """
@@ -108,7 +107,7 @@ def layout_methods(solver: Solver, scheme: Scheme) -> dict[str, LayoutMethod]:
         choice = getattr(solver, block)
         if _is_own(choice):
             methods[block] = guarded(f"solver.{block}={method_name(choice)}", choice)
-        elif choice != "none":
-            methods[block] = built_in[choice].run
+        elif choice != "none" and (method := built_in[choice].run):
+            methods[block] = method
     allowed = {"positions": scheme.moves, "roles": scheme.chooses_roles, "beams": True}
     return {block: method for block, method in methods.items() if allowed[block]}

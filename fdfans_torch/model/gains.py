@@ -6,15 +6,14 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem, has_beams, is_coupled, planes, sources_of
+from fdfans_torch.model.problem import Problem, has_beams, interference_of, planes, sources_of
 from fdfans_torch.numerics.kernels import in_pieces, kernel
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.beams.beam import Downlink, Transmitters
 from fdfans_torch.physics.channel import Sources, element_fields, element_gains
-from fdfans_torch.physics.coupling import coupling, leakage
+from fdfans_torch.physics.tiles import normalised
 
-_element_gains, _coupling, _leakage = kernel(element_gains), kernel(coupling), kernel(leakage)
-_element_fields = kernel(element_fields)
+_element_gains, _element_fields = kernel(element_gains), kernel(element_fields)
 
 
 def gains_at(problem: Problem, positions: Tensor) -> Tensor:
@@ -23,11 +22,15 @@ def gains_at(problem: Problem, positions: Tensor) -> Tensor:
     return in_pieces(_element_gains, elements, *planes(problem, positions), sources_of(problem))
 
 
-def channel_at(problem: Problem, positions: Tensor) -> Tensor:
-    """Complex h [B, K, M] at positions [B, M, 2] in metres."""
-    elements = problem.users * problem.paths * positions.shape[-2]
-    parts = in_pieces(_element_fields, elements, *planes(problem, positions), sources_of(problem))
-    return torch.complex(*parts)
+def channel_at(problem: Problem, positions: Tensor, precision: torch.dtype | None = None) -> Tensor:
+    """Complex h [B, K, M] at positions [B, M, 2] in metres. A lower `precision` is quicker."""
+    elements, sources = problem.users * problem.paths * positions.shape[-2], sources_of(problem)
+    x, z = planes(problem, positions)
+    if precision is None:
+        return torch.complex(*in_pieces(_element_fields, elements, x, z, sources))
+    sources, amplitude = normalised(sources, precision)
+    parts = in_pieces(_element_fields, elements, x.to(precision), z.to(precision), sources)
+    return torch.complex(*(part * amplitude[..., None] for part in parts))
 
 
 def role_sums(gains: Tensor, tx: Tensor, rx: Tensor) -> tuple[Tensor, Tensor]:
@@ -77,19 +80,7 @@ def gains_of(problem: Problem, layout: Layout) -> Gains:
     return gains_from_sums(problem, layout, *sums)
 
 
-def coupling_at(problem: Problem, layout: Layout) -> Tensor | float:
-    """What the unit link's t is multiplied by at a layout: C [B], or 1 for a constant τ."""
-    if not is_coupled(problem):
-        return 1.0
-    roles = (role.to(problem.dtype) for role in (layout.tx, layout.rx))
-    return in_pieces(_coupling, problem.array.size**2, *planes(problem, layout.positions), *roles)
-
-
-def group_leakage(problem: Problem, positions: Tensor) -> Tensor:
-    """The coupling C between each two groups, [B, N, N], at positions [B, M, 2] in metres."""
-    groups = problem.array.groups
-
-    def summed(x: Tensor, z: Tensor) -> Tensor:
-        return _leakage(x, z).unflatten(1, (groups, -1)).sum(2).unflatten(2, (groups, -1)).sum(3)
-
-    return in_pieces(summed, problem.array.size**2, *planes(problem, positions))
+def coupling_at(problem: Problem, layout: Layout) -> Tensor:
+    """C [B], by which the unit link's t is multiplied at a layout."""
+    tx, rx = (role.to(problem.dtype) for role in (layout.tx, layout.rx))
+    return interference_of(problem).coupling(*planes(problem, layout.positions), tx, rx)

@@ -9,13 +9,12 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import Gains, coupling_at, gains_of
-from fdfans_torch.model.problem import Problem, is_coupled, is_symmetric
+from fdfans_torch.model.problem import Problem, interference_of
 from fdfans_torch.numerics.batch import Batch, map_tensors, where
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.objectives.objective import Terms
 from fdfans_torch.physics.beams.beam import Downlink
-from fdfans_torch.physics.coupling import reference_coupling
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.rate import Slots
 
@@ -95,6 +94,26 @@ class Link(Batch):
         ones = map_tensors(self, torch.ones_like)
         return where(valid, self, ones.replace(snr=torch.zeros_like(self.snr)))
 
+    def rounded(self, width: float) -> Self:
+        """The link whose harvester has its corners rounded over this relative width."""
+        if self.harvest is None:
+            return self
+        harvest = self.harvest.replace(harvester=self.harvest.harvester.rounded(width))
+        return self.replace(snr=harvest.snr_at(self.papr), harvest=harvest)
+
+    def boosted(self, factor: Tensor) -> Self:
+        """With every SINR and every required rate higher by a factor [B]."""
+        each, required = factor[:, None], self.goal.required
+        return self.replace(
+            snr=self.snr * each,
+            goal=self.goal.replace(required=None if required is None else required * each),
+            harvest=self.harvest and self.harvest.replace(scale=self.harvest.scale * each),
+        )
+
+    def snr_at(self, level: Tensor) -> Tensor:
+        """g [B, K] if every slot that radiates has the relative power `level` [B]."""
+        return self.snr if self.harvest is None else self.harvest.snr_at(level)
+
     def linearised(self, schedule: Schedule) -> Self:
         """The link with a linear harvester that gives this schedule the same rates."""
         if self.harvest is None:
@@ -143,12 +162,6 @@ def goal_of(problem: Problem) -> Goal:
     return Goal(objective, Terms(problem.weights, *relative), required)
 
 
-def is_papers(problem: Problem) -> bool:
-    """Whether it is a plain WSR with interchangeable roles, for which there are faster methods."""
-    plain = OBJECTIVES[problem.objective].is_weighted_sum and not problem.enforce_rates
-    return plain and is_symmetric(problem)
-
-
 def _unit_snr(problem: Problem) -> Tensor:
     scale = (1 - problem.csi_loss) * power_budget(problem) / (problem.sinr_gap * problem.noise)
     return problem.conversion_efficiency * scale[:, None]
@@ -157,9 +170,7 @@ def _unit_snr(problem: Problem) -> Tensor:
 def unit_link(problem: Problem) -> Link:
     """The link for harvested and uplink gains of 1 and, where it counts, a coupling C of 1."""
     budget = power_budget(problem)
-    reference = (
-        reference_coupling(problem.array, problem.wavelength) if is_coupled(problem) else 1.0
-    )
+    reference = interference_of(problem).reference(problem.array, problem.wavelength)
     return Link(
         _unit_snr(problem),
         problem.tau * budget / (problem.noise * reference),

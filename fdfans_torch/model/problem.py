@@ -21,7 +21,7 @@ from fdfans_torch.physics.channel import (
     element_fields,
     prepare_sources,
 )
-from fdfans_torch.physics.coupling import SI_MODELS
+from fdfans_torch.physics.coupling import SI_MODELS, SelfInterference
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.harvesters.linear import Linear
 from fdfans_torch.support.errors import InputError, require_choice, require_number, require_type
@@ -266,19 +266,19 @@ def has_beams(problem: Problem) -> bool:
     return BEAMS[problem.beam].is_chosen
 
 
-def is_symmetric(problem: Problem) -> bool:
-    """Whether g is proportional to ΣTX·ΣRX, so that the two roles are interchangeable."""
-    return BEAMS[problem.beam].follows_summed_gain and problem.harvester.is_linear
+def has_peaks(problem: Problem) -> bool:
+    """Whether fields interfere: a user's own sources, or several users in one beam."""
+    return problem.paths > 1 or (has_beams(problem) and problem.users > 1)
 
 
-def is_scattered(problem: Problem) -> Tensor:
-    """[B]: whether any user has several sources, so that its gain has peaks."""
-    return ((problem.source_gains != 0).sum(-1) > 1).any(-1)
+def interference_of(problem: Problem) -> SelfInterference:
+    return SI_MODELS[problem.si_model]
 
 
-def has_peaks(problem: Problem) -> Tensor:
-    """[B]: whether fields interfere: a user's own sources, or several users in one beam."""
-    return is_scattered(problem) | (has_beams(problem) and problem.users > 1)
+def peak_gains(problem: Problem) -> Tensor:
+    """Each user's |h|² [B, K] near the origin, if all its sources were in phase."""
+    fading = problem.source_positions.norm(dim=-1) ** (-problem.pathloss_exponent / 2)
+    return (problem.source_gains.abs() * fading).sum(-1).square()
 
 
 def planes(problem: Problem, positions: Tensor) -> tuple[Tensor, Tensor]:

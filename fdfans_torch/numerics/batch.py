@@ -116,7 +116,7 @@ def choose(mask: Tensor, chosen: Tensor, other: Tensor) -> Tensor:
 
 def repeated(batch: _Batch, count: int, device: torch.device) -> _Batch:
     """`count` copies of the whole batch, one after the other."""
-    return batch[torch.arange(len(batch), device=device).repeat(count)]
+    return batch if count == 1 else batch[torch.arange(len(batch), device=device).repeat(count)]
 
 
 def best_copies(scores: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from fdfans_torch.numerics.batch import choose
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import kernel
 
@@ -19,7 +19,6 @@ _MEMORY = 4
 _ARMIJO = 1e-4
 _FIRST_STEP = 0.2  # of a point whose norm is about 1
 _LONGEST_STEP = 1.0
-_TINY = 1e-300
 
 # From points [B, n] and whatever is fixed, to values [B] and gradients [B, n].
 Function = Callable[[Tensor, Any], tuple[Tensor, Tensor]]
@@ -31,75 +30,62 @@ class _State(NamedTuple):
     value: Tensor  # [B]
     gradient: Tensor  # [B, n]
     move: Tensor  # [B, n] the next trial step
-    steps: Tensor  # [B, m, n] s, newest first, and scaled so that s·y = 1
-    changes: Tensor  # [B, m, n] y
+    slope: Tensor  # [B] d·gradient
+    scale: Tensor  # [B, 1] the inverse curvature along the last step
+    # (s, y), [B, n] each, newest first and scaled so that s·y = 1. A pair of 0 does nothing.
+    pairs: tuple[tuple[Tensor, Tensor], ...]
 
 
 def _dot(first: Tensor, second: Tensor) -> Tensor:
     return (first * second).sum(-1, keepdim=True)
 
 
-def _direction(gradient: Tensor, steps: Tensor, changes: Tensor) -> Tensor:
-    pairs, factors = list(zip(steps.unbind(1), changes.unbind(1), strict=True)), []
+def _direction(gradient: Tensor, scale: Tensor, pairs: tuple[tuple[Tensor, Tensor], ...]) -> Tensor:
+    factors = []
     for step, change in pairs:
         factors.append(_dot(step, gradient))
         gradient = gradient.addcmul(factors[-1], change, value=-1)
-    direction = gradient / _dot(changes[:, 0], changes[:, 0]).clamp(min=_TINY)
+    direction = gradient * scale
     for (step, change), factor in zip(reversed(pairs), reversed(factors), strict=True):
-        direction = direction.addcmul(factor - _dot(change, direction), step)
+        direction.addcmul_(factor - _dot(change, direction), step)
     return direction
 
 
-def _limited(move: Tensor, length: float) -> Tensor:
-    return move * (length / _dot(move, move).sqrt().clamp(min=length))
+def _limited(move: Tensor, length: Tensor | float) -> Tensor:
+    return move.mul_((length / torch.linalg.vector_norm(move, dim=-1, keepdim=True)).clamp_(max=1))
 
 
 @kernel
-def _advance(
-    state: _State, point: Tensor, value: Tensor, gradient: Tensor, tolerance: Tensor
-) -> _State:
-    """Take or refuse the trial `point`, and choose the next."""
-    accepted = (
-        value >= state.value + _ARMIJO * _dot(state.move, state.gradient)[:, 0]
-    ) & ~state.done
-    change = state.gradient - gradient
-    curvature = _dot(state.move, change)
-    concave = curvature[:, 0] > 0
-    scale, learns = curvature.clamp(min=_TINY).rsqrt(), accepted & concave
-    steps, changes = (
-        choose(learns, torch.cat(((new * scale)[:, None], old[:, :-1]), 1), old)
-        for new, old in ((state.move, state.steps), (change, state.changes))
-    )
-    # Where the function bends upwards, a longer step along the gradient is safe to try.
-    along = gradient * (4 * _dot(state.move, state.move) / _dot(gradient, gradient)).sqrt()
-    move = _limited(choose(concave, _direction(gradient, steps, changes), along), _LONGEST_STEP)
-    point, value, gradient, move = (
-        choose(accepted, new, old)
-        for new, old in zip(
-            (point, value, gradient, move), (*state[1:4], state.move / 4), strict=True
-        )
-    )
-    done = state.done | ~(_dot(move, gradient)[:, 0] > tolerance)
-    return _State(done, point, value, gradient, move, steps, changes)
+def _advance(state: _State, value: Tensor, gradient: Tensor, tolerance: Tensor) -> _State:
+    """Take or refuse the trial step, and choose the next. A refused one still shows curvature."""
+    accepted = (value >= state.value.add(state.slope, alpha=_ARMIJO)) & ~state.done
+    change = (state.gradient - gradient).nan_to_num_(0.0, 0.0, 0.0)
+    curvature, taken = _dot(state.move, change), accepted[:, None].to(change.dtype)
+    factor = curvature.rsqrt().nan_to_num_(0.0, 0.0)
+    pairs = ((state.move * factor, change * factor), *state.pairs[: _MEMORY - 1])
+    # Where the function bends upwards, a longer step is safe to try.
+    scale = (curvature / _dot(change, change).add_(TINY)).where(curvature > 0, 2 * state.scale)
+    gradient = state.gradient.addcmul(taken, change, value=-1)
+    last = torch.linalg.vector_norm(state.move, dim=-1, keepdim=True)
+    move = _limited(_direction(gradient, scale, pairs), (last / 2).where(taken == 0, _LONGEST_STEP))
+    slope = _dot(move, gradient)[:, 0]
+    point, value = state.point.addcmul(taken, state.move), value.where(accepted, state.value)
+    done = state.done | ~(slope > tolerance)
+    return _State(done, point, value, gradient, move.nan_to_num_(0.0), slope, scale, pairs)
 
 
 def maximise(
-    function: Function, start: Tensor, fixed: Any, *, tolerance: float, limit: int
+    function: Function, start: Tensor, fixed: Any, *, tolerance: Tensor, limit: int
 ) -> tuple[Tensor, Tensor]:
-    """The best points [B, n] and their values [B]. An instance ends once d·gradient is small."""
+    """The best points [B, n] and their values [B]. Each ends at a d·gradient of `tolerance` [B]."""
 
-    least = start.new_full((), tolerance)  # a number would be compiled into the kernel
-
-    def step(state: _State, fixed: Any) -> _State:
-        point = state.point + state.move
-        return _advance(state, point, *function(point, fixed), least)
+    def step(state: _State, given: tuple[Any, Tensor]) -> _State:
+        return _advance(state, *function(state.point + state.move, given[0]), given[1])
 
     value, gradient = function(start, fixed)
-    move, nothing = (
-        _limited(gradient / 2, _FIRST_STEP),
-        start.new_zeros(len(start), max(1, min(_MEMORY, limit - 1)), start.shape[1]),
-    )
-    done = ~(_dot(move, gradient)[:, 0] > tolerance / 100)
-    state = _State(done, start, value, gradient, move, nothing, nothing)
-    found = iterate(step, state, fixed, limit=limit, test_every=4)
+    gradient = gradient.nan_to_num(0.0, 0.0, 0.0)
+    move, scale = _limited(gradient / 2, _FIRST_STEP), torch.full_like(start[:, :1], 0.5)
+    slope = _dot(move, gradient)[:, 0]
+    state = _State(~(slope > tolerance / 100), start, value, gradient, move, slope, scale, ())
+    found = iterate(step, state, (fixed, tolerance), limit=limit, test_every=4, kept=3)
     return found.point, found.value

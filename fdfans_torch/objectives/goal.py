@@ -48,6 +48,11 @@ class Goal(Batch):
         """Whether it is the paper's: Σα·R and nothing more."""
         return self.objective.is_weighted_sum and self.required is None
 
+    @property
+    def holds_rates(self) -> bool:
+        """Whether some rates must be kept up at almost any cost."""
+        return self.objective.curvature > 1 / 2 or self.required is not None
+
     def program(self) -> Program:
         """The objective's standard form, with the largest weight scaled to 1."""
         weights = self.terms.weights / self.terms.weights.amax(-1, keepdim=True).clamp(min=1e-300)

@@ -14,10 +14,8 @@ NATS_PER_BIT = math.log(2)
 
 def energy_of_others(time: Tensor, power: Tensor) -> Tensor:
     """Σ δ_i P_i over i ≠ k, [..., K], from [..., K+1]. Sums without subtracting, which cancels."""
-    energy = time * power
-    before = energy[..., :-1].cumsum(-1)
-    after = energy[..., 2:].flip(-1).cumsum(-1).flip(-1)
-    return before + torch.nn.functional.pad(after, (0, 1))
+    others = 1 - torch.eye(time.shape[-1], dtype=time.dtype, device=time.device)[:, 1:]
+    return (time * power) @ others
 
 
 def _rates(time: Tensor, sinr: Tensor) -> Tensor:

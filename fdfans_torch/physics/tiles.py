@@ -22,7 +22,7 @@ def _fields(x: Tensor, z: Tensor, sources: Sources) -> Tensor:
     return torch.cat(element_fields(x, z, sources), 1)
 
 
-def _exact(sources: Sources, x: Tensor, z: Tensor) -> Tensor:
+def _exact(sources: Sources, x: Tensor, z: Tensor, squared: bool) -> Tensor:
     links, points = sources.x[0].numel(), torch.cartesian_prod(z.flatten(), x.flatten()).T.flip(0)
     pieces = [
         in_pieces(
@@ -30,7 +30,8 @@ def _exact(sources: Sources, x: Tensor, z: Tensor) -> Tensor:
         )
         for piece in points.split(max(256, piece_size(links, x.device)), 1)
     ]
-    return torch.cat(pieces, 2)
+    parts = torch.cat(pieces, 2)
+    return parts.square_().unflatten(1, (2, -1)).sum(1) if squared else parts
 
 
 @kernel
@@ -57,9 +58,9 @@ def _runs(count: int, size: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
-def _separable(sources: Sources, x: Tensor, z: Tensor) -> Tensor:
+def _separable(sources: Sources, x: Tensor, z: Tensor, squared: bool) -> Tensor:
     (count, users, paths, _), (rows, height), (columns, width) = sources.x.shape, z.shape, x.shape
-    parts = x.new_empty(count, 2, users, rows, height, columns, width)
+    parts = x.new_empty(count, 2 - squared, users, rows, height, columns, width)
     elements = rows * columns * max(paths * (width + height) // 2, height * width // 4)
     some_users = min(users, piece_size(elements, x.device))
     some_instances = piece_size(elements * some_users, x.device)
@@ -71,15 +72,18 @@ def _separable(sources: Sources, x: Tensor, z: Tensor) -> Tensor:
             Sources._make((*some, *sources[5:])), x[:, None], z[:, None, None]
         )
         tiles = (along_z.mT @ along_x).unflatten(4, (2, height))
+        if squared:
+            real, imaginary = tiles.chunk(2, 4)
+            tiles = real.square().addcmul_(imaginary, imaginary)
         parts[instances, :, chosen] = tiles.permute(0, 4, 1, 2, 5, 3, 6)
-    return parts.view(count, 2 * users, -1)
+    return parts.view(count, -1, x.numel() * z.numel())
 
 
-def normalised(sources: Sources) -> tuple[Sources, Tensor]:
-    """Sources in float32 whose amplitudes sum to 1 for each user, and their former sum [B, K]."""
+def normalised(sources: Sources, dtype: torch.dtype = torch.float32) -> tuple[Sources, Tensor]:
+    """Sources whose amplitudes sum to 1 for each user, and their former sum [B, K]."""
     x, z, distance, real, imaginary, *wave = sources
     scale = real.hypot(imaginary).sum(2, keepdim=True).clamp(min=1e-150)
-    single = (part.float() for part in (x, z, distance, real / scale, imaginary / scale))
+    single = (part.to(dtype) for part in (x, z, distance, real / scale, imaginary / scale))
     return Sources._make((*single, *wave)), scale.flatten(1)
 
 
@@ -101,16 +105,18 @@ def tile_error(sources: Sources, x: Tensor, z: Tensor) -> Tensor:
     return error.where(amplitude > 0, 0.0).sum((2, 3))
 
 
-def tile_fields(sources: Sources, x: Tensor, z: Tensor, exact: Tensor) -> Tensor:
+def tile_fields(
+    sources: Sources, x: Tensor, z: Tensor, exact: Tensor, *, squared: bool = False
+) -> Tensor:
     """Real and then imaginary parts of h, [B, 2K, Z·X], on tiles [Tx, Px] and [Tz, Pz].
 
-    The instances in the mask `exact` [B] get exact fields.
+    The instances in the mask `exact` [B] get exact fields. If `squared`, it is |h|² [B, K, Z·X].
     """
     x, z = x.float(), z.float()
-    parts = x.new_empty(len(exact), 2 * sources.x.shape[1], x.numel() * z.numel())
+    parts = x.new_empty(len(exact), (2 - squared) * sources.x.shape[1], x.numel() * z.numel())
     for method, index in ((_separable, indices(~exact)), (_exact, indices(exact))):
         if len(index) == len(exact):
-            return method(sources, x, z)
+            return method(sources, x, z, squared)
         if len(index):
-            parts[index] = method(sources.of_instances(index), x, z)
+            parts[index] = method(sources.of_instances(index), x, z, squared)
     return parts

@@ -10,7 +10,7 @@ from fdfans_torch.model.allocation import Layout, Solution
 from fdfans_torch.model.estimate import without_errors
 from fdfans_torch.model.gains import channel_at, gains_at
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import Problem, has_peaks
+from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.plots.layout import draw_antennas
 from fdfans_torch.plots.prices import beam_mixtures, user_prices
@@ -61,7 +61,7 @@ def field_figure(problem: Problem, solution: Solution) -> Figure:
     zoomed = bool(half.max() > 1.5 * close.max())
     figure = Picture(figsize=(8.4 if zoomed else 5.2, 7.4))
     rows = figure.subplots(2, 1 + zoomed, squeeze=False)
-    fringes = problem.paths > 1 or bool(has_peaks(problem))
+    fringes = problem.paths > 1 or (has_beams(problem) and problem.users > 1)
     blurred = fringes and 2 * float(half.max()) / _POINTS > _COARSEST * problem.wavelength
     field = _mean_field if blurred else _field
     whole, unit = torch.stack([field(problem, each, 0 * half, half) for each in prices]), 1.0

@@ -3,10 +3,11 @@
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.appraisal import multipliers_at
+from fdfans_torch.methods.access import Effort
+from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.gains import Gains, channel_at, gains_of
-from fdfans_torch.model.link import link_of, schedule_of
+from fdfans_torch.model.link import schedule_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 
@@ -14,11 +15,10 @@ from fdfans_torch.model.schemes import find_scheme
 def _slopes(problem: Problem, solution: Solution) -> tuple[Gains, Tensor, Tensor]:
     """The gains, and the slopes of Σλ·R in ln g [B, K] and in the downlink gains x [B, K, R]."""
     allocation = solution.allocation
-    gains = gains_of(problem, allocation.layout)
-    link = link_of(problem, allocation, gains)
-    # As in the search, a user without a channel must not take all the weight from the others.
-    link = link.replace(goal=link.goal.for_users(link.snr != 0))
-    weights = multipliers_at(link, find_scheme(solution.scheme)).weights
+    gains, scheme = gains_of(problem, allocation.layout), find_scheme(solution.scheme)
+    # A rough schedule leaves out a user without a channel, who would take all the weight.
+    found = evaluate(problem, allocation.layout, scheme, Effort.ROUGH, gains=gains)
+    link, weights = found.link, found.scheduled.multipliers.weights
     per_logarithm = link.sensitivities(schedule_of(problem, allocation), weights)[0]
     with torch.enable_grad():
         downlink = gains.downlink._replace(gains=gains.downlink.gains.detach().requires_grad_())

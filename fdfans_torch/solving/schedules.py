@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.dual import bounded_schedule
+from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link
 from fdfans_torch.model.ranges import require_range
 from fdfans_torch.model.tracking import require_untransformed
@@ -62,7 +62,7 @@ def _argument(
 
 def _solve(link: Link) -> TimePower:
     valid = link.valid()
-    found = bounded_schedule(link.harmless(valid))
+    found = TDMA.schedule(link.harmless(valid))
     schedule, rates = found.schedule, link.rates(found.schedule)
     merit = link.goal.merit(rates, schedule.spent)
     wsr, bound, value = (

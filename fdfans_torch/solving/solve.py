@@ -9,7 +9,6 @@ from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.estimate import estimated, has_errors, without_errors
 from fdfans_torch.model.fitting import fitted_layout
-from fdfans_torch.model.link import is_papers
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
@@ -45,12 +44,7 @@ def settle(solver: Solver, problem: Problem, scheme: str, instances: int | None 
     size, device = problem.array.size, problem.device.type
     batch_size, compiled = solver.batch_size, solver.compile
     if batch_size == "auto":
-        # Every search but the quickest works on many copies of each instance.
-        copies = 8 if solver.thorough or size <= 24 or not is_papers(problem) else 1
-        held = (
-            copies * problem.users * (size + _NUMBERS_A_PATH * problem.paths)
-            + problem.array.groups**2
-        )
+        held = problem.users * (size + _NUMBERS_A_PATH * problem.paths) + problem.array.groups**2
         batch_size = max(1, budget_for(problem.device, _BATCH_ELEMENTS) // held)
     if compiled == "auto":
         moving = size * (size + problem.users * problem.paths) * find_scheme(scheme).moves

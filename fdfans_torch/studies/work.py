@@ -26,8 +26,8 @@ from fdfans_torch.runs.hardware import channel_terms, largest_batch
 from fdfans_torch.runs.stored import digest, is_stored, write_json
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.solving.alternation import Alternation
+from fdfans_torch.solving.blocks import Blocks
 from fdfans_torch.solving.refusals import require_solvable
-from fdfans_torch.solving.rounds import asked_methods
 from fdfans_torch.solving.solve import settle, solve_batches
 from fdfans_torch.studies.labels import COUNTED, TIMED
 from fdfans_torch.studies.point import Point
@@ -147,9 +147,8 @@ class Work:
         """Time and power and then each block once, from rest. Returns the batch's size."""
         solver, scheme = solver.replace(rounds=1), find_scheme(job.point.scheme)
         problem = job.problem[: int(solver.batch_size)].to(self.device)
-        methods = asked_methods(problem, solver, scheme)
         with torch.no_grad(), fused(solver.compile is True):
-            course = Alternation(problem, scheme, solver, self._precision).run(methods, solver)
+            course = Alternation(Blocks.of(problem, scheme, solver)).run()
         return len(course.history.cpu())  # waits for the device
 
     def _time(self, job: Job) -> float:

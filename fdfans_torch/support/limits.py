@@ -6,7 +6,7 @@ MOST_USERS = 2_000
 MOST_ANTENNAS = 4_096
 MOST_PATHS = 2_000  # of one user
 MOST_LINKS = 2**27  # users × paths × antennas of one instance
-MOST_FIELD_NUMBERS = 2**29  # that the grid of one instance's scan holds
+MOST_FIELD_NUMBERS = 2**29  # that the lattice of one instance's search holds
 MOST_INSTANCES = 10**9
 LARGEST_SEED = 2**63 - 1  # and instance id
 
@@ -39,6 +39,12 @@ def require_sizes(users: int, paths: int, antennas: int) -> None:
     require_within("paths a user", paths, MOST_PATHS, "Keep the strongest.")
     require_within("antennas", antennas, MOST_ANTENNAS)
     require_within("users × paths × antennas", users * paths * antennas, MOST_LINKS)
+
+
+def require_lattice(numbers: int) -> None:
+    """Refuse a search that would hold this many numbers for one instance, if they are too many."""
+    advice = "Use fewer users or antennas, smaller boxes, or solver=local."
+    require_within("numbers in the search's lattice", numbers, MOST_FIELD_NUMBERS, advice)
 
 
 def require_unpacked(size: int) -> None:

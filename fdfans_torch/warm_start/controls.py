@@ -3,13 +3,11 @@
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.appraisal import Appraisal
-from fdfans_torch.methods.beams.plain import opening_beams
-from fdfans_torch.methods.positions.peaks import Aim
+from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.gains import channel_at
 from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.warm_start.aim import Aim
 from fdfans_torch.warm_start.data import Examples
 from fdfans_torch.warm_start.decoder import ShareRule
 from fdfans_torch.warm_start.features import Features, shares_of
@@ -18,11 +16,9 @@ from fdfans_torch.warm_start.weights import Trained
 UNTRAINED = "untrained network"
 
 
-def appraised(problem: Problem, start: Layout, scheme: Scheme, *, exact: bool = False) -> Appraisal:
-    """A start before any polish. Where beams are chosen, it gets those that a search opens with."""
-    if has_beams(problem) and start.beams is None:
-        start = opening_beams(problem, start, channel_at(problem, start.positions))
-    return Appraisal.of(problem, start, scheme, exact=exact)
+def with_some_beams(problem: Problem, start: Layout) -> Layout:
+    """A start that can be scored: where it lacks the beams that it needs, it gets matched ones."""
+    return matched_beams(problem, start) if has_beams(problem) and start.beams is None else start
 
 
 def _ranked(features: Features, users: int) -> tuple[Tensor, Tensor]:
@@ -52,7 +48,8 @@ def controls(untrained: Trained, training: Examples, scheme: Scheme) -> dict[str
         return shares_of(problem, problem.weights)
 
     def at_rest(problem: Problem, aim: Aim) -> Tensor:
-        return shares_of(problem, appraised(problem, scheme.home(problem), scheme).prices)
+        home = with_some_beams(problem, scheme.home(problem))
+        return shares_of(problem, Aim.at_layout(problem, home, scheme).prices)
 
     return {
         UNTRAINED: untrained.shares,

@@ -9,17 +9,15 @@ from torch import Tensor
 
 from fdfans_torch.io.results.merge import SECONDS
 from fdfans_torch.io.results.results_file import load
-from fdfans_torch.methods.appraisal import gain_prices, multipliers_at
-from fdfans_torch.methods.positions.peaks import Aim
 from fdfans_torch.model.allocation import Allocation, Solution
 from fdfans_torch.model.estimate import estimated
-from fdfans_torch.model.gains import gains_of
-from fdfans_torch.model.link import link_of, schedule_of
+from fdfans_torch.model.link import schedule_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.batch import Batch, indices
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError
+from fdfans_torch.warm_start.aim import Aim
 from fdfans_torch.warm_start.features import Features, shares_of
 
 Results = Sequence[tuple[Problem, Solution]]
@@ -47,13 +45,10 @@ class Examples(Batch):
         problem, solution = problem[solved], solution[solved]
         # The teacher saw only the estimate, and so will the network.
         allocation, seen = solution.allocation, estimated(problem)
-        gains, schedule = gains_of(seen, allocation.layout), schedule_of(seen, allocation)
-        link = link_of(seen, allocation, gains)
-        multipliers = multipliers_at(link, find_scheme(scheme))
-        prices, _ = gain_prices(link, schedule, multipliers, gains.transmitted + gains.uplink)
-        aim = Aim.at_peak_gains(seen, find_scheme(scheme))
+        definition, schedule = find_scheme(scheme), schedule_of(seen, allocation)
+        prices = Aim.at_layout(seen, allocation.layout, definition, schedule).prices
         target = shares_of(seen, prices).float()
-        features = Features.of(seen, aim)
+        features = Features.of(seen, Aim.at_peak_gains(seen, definition))
         return cls(problem, allocation, solution.wsr, solution.value, features, target)
 
 

@@ -1,71 +1,106 @@
-"""From a rule for the users' shares to feasible layouts, by the solver's own scan."""
+"""From a rule for the users' shares to feasible layouts, by one pass of the search's exchange.
 
-import math
+The pass is the search's own first one, with the rule's `Utility` in place of the solver's. That is
+Σ share·√(g/ĝ), where ĝ is a user's SNR with every antenna on its highest peak. As g is the product
+of two sums of |h|², a share is then a fixed price on |h|² over its peak, which a network predicts.
+"""
+
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.context import first_context
-from fdfans_torch.methods.positions.grid import worth_scanning
-from fdfans_torch.methods.positions.multistart import multistart
-from fdfans_torch.methods.positions.parting import directions, opposite_corners
-from fdfans_torch.methods.positions.peaks import DIRECTIONS, Aim, decode, fields_of
-from fdfans_torch.methods.positions.plans import plans_for
+from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.search.anchor import first_model, layout_at, point_at
+from fdfans_torch.methods.search.exchange import Places
+from fdfans_torch.methods.search.pipeline import exchange, instances_at_once
+from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.methods.search.planning import plan_for
+from fdfans_torch.methods.search.starts import all_starts, owners
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem, has_beams, is_coupled, is_scattered
+from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import indices, put
-from fdfans_torch.warm_start.features import with_shares
+from fdfans_torch.warm_start.aim import Aim
 
-# From instances and the solver's own first aim for them, to shares [B, K].
+# From instances and the hand rule's prices for them, to shares [B, K].
 ShareRule = Callable[[Problem, Aim], Tensor]
-_SHARE_OF_STARTS = 1 / 4
+_ELASTICITY = 0.5
+
+
+def _plan(problem: Problem, scheme: Scheme, regroups: bool) -> tuple[SearchPlan, Freedom]:
+    """The search's plan, without its random starts, and with all steps of its passes in one."""
+    moves = scheme.moves and problem.array.box_side > 0
+    free = Freedom(moves, regroups and moves, has_beams(problem))
+    plan = plan_for(problem, free)
+    return plan.replace(
+        parted_starts=0 if scheme.half_duplex else plan.parted_starts,
+        stretched_starts=0,
+        scattered_starts=0,
+        favour=0.0,
+        passes=int(moves and (plan.passes > 0 or free.beams)),
+        exchange_steps=max(plan.passes, 1) * plan.exchange_steps,
+        first_step=plan.last_step,
+    ), free
 
 
 def scans_for(problem: Problem, scheme: Scheme) -> int:
-    """One candidate, or one for each direction in which TX and RX may part."""
-    return DIRECTIONS if is_coupled(problem) and not scheme.half_duplex else 1
+    """How many passes over the lattice an instance gets: one for each candidate, or none."""
+    plan, _ = _plan(problem, scheme, regroups=False)
+    return plan.passes * max(plan.parted_starts, 1)
 
 
 @torch.no_grad()
 def candidates(
-    problem: Problem, rule: ShareRule, scheme: Scheme, free: bool, seed: int
+    problem: Problem, rule: ShareRule, scheme: Scheme, regroups: bool, seed: int
 ) -> list[Layout]:
-    """Layouts that the scheme allows, for a float64 problem. Roles change only if `free`."""
-    if not scheme.moves:
-        return [scheme.home(problem)]
-    layouts = _scanned(problem, rule, scheme, free)
-    if not (has_beams(problem) and worth_scanning(problem.array, problem.wavelength)):
-        return layouts
-    # No price tells on which peaks the phases line up, so a part of the solver's search follows.
-    passes = plans_for(problem, careful=False, thorough=False)[0]
-    passes = [each._replace(starts=math.ceil(each.starts * _SHARE_OF_STARTS)) for each in passes]
-    context = first_context(problem, scheme, seed)
-    return [multistart(problem, Layout.cat(layouts), context, passes).layout]
+    """Layouts [B] that the scheme allows, for a float64 problem. Roles change only if `regroups`.
+
+    There is one, or with coupling one for each direction in which TX and RX may part.
+    """
+    (plan, free), home = _plan(problem, scheme, regroups), scheme.home(problem)
+    if not (plan.passes or plan.parted_starts):
+        return [home]
+    context = Context(
+        instance_id=problem.instance_id,
+        options={},
+        round=0,
+        opening=True,
+        incumbent=None,
+        scheme_definition=scheme,
+        seed=seed,
+    )
+    size, count = instances_at_once(problem, plan.starts, plan, free), max(plan.parted_starts, 1)
+    parts = (slice(first, first + size) for first in range(0, len(problem), size))
+    found = Layout.cat(
+        [_decoded(problem[part], home[part], rule, plan, free, context[part]) for part in parts]
+    )
+    return [found[number::count] for number in range(count)]
 
 
-def _scanned(problem: Problem, rule: ShareRule, scheme: Scheme, free: bool) -> list[Layout]:
-    home, count = scheme.home(problem), scans_for(problem, scheme)
-    if count == 1:
-        problem = problem.replace(si_model="constant")
-    # Line of sight has no peaks to choose among: all that pays there is to part TX from RX.
-    layouts = [home] * count
-    if count > 1 and not is_scattered(problem).all():
-        layouts = opposite_corners(problem, home, scheme, count, free)
-    index = indices(is_scattered(problem))
-    if len(index) == 0 or not worth_scanning(problem.array, problem.wavelength):
-        return layouts
-    problem, home = problem[index], home[index]
-    aim = Aim.at_peak_gains(problem, scheme)
-    aim = with_shares(problem, aim, rule(problem, aim))
-    aims = [
-        aim.replace(direction=heading.expand_as(aim.direction))
-        for heading in directions(count, aim.prices)
-    ]
-    runs = [
-        [decode(problem[part], field, home[part], aim[part], free) for aim in aims]
-        for part, field in fields_of(problem)
-    ]
-    found = (Layout.cat(parts) for parts in zip(*runs, strict=True))
-    return [put(layout, index, new) for layout, new in zip(layouts, found, strict=True)]
+def _decoded(
+    problem: Problem,
+    home: Layout,
+    rule: ShareRule,
+    plan: SearchPlan,
+    free: Freedom,
+    context: Context,
+) -> Layout:
+    """The candidates [B·S], with each instance's side by side."""
+    starts, count = all_starts(problem, home, [], plan, free, context), max(plan.parted_starts, 1)
+    # Where TX and RX must part, the first start, which leaves them side by side, is of no use.
+    numbers = torch.arange(len(starts), device=problem.device).view(len(problem), -1)
+    starts = starts[numbers[:, -count:].flatten()]
+    if not plan.passes:
+        return starts
+    model, _ = first_model(problem, starts, plan, context)
+    shares = rule(problem, Aim.at_peak_gains(problem, context.scheme_definition))
+    shares = shares.to(problem.dtype).nan_to_num(0.0, 0.0, 0.0)[owners(problem, count)]
+    utility = model.utility.replace(
+        weights=shares,
+        barrier=torch.zeros_like(shares),
+        elasticity=torch.full_like(shares, _ELASTICITY),
+    )
+    model = model.replace(utility=utility)
+    places = Places.of(problem, model, plan.first_step, phases=free.beams)
+    point, _ = exchange(model, point_at(problem, model, starts), places, plan)
+    return layout_at(problem, model, point)

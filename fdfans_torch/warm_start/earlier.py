@@ -7,8 +7,6 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.io.results.results_file import load
-from fdfans_torch.methods.own import method_name
-from fdfans_torch.methods.settings import Solver, is_joint
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
 from fdfans_torch.model.gains import gains_at, gains_of, role_sums
@@ -28,7 +26,6 @@ class Earlier:
     name: str
     problem: Problem
     layout: Layout
-    method: str  # that chose the positions
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
@@ -40,7 +37,7 @@ class Earlier:
             raise InputError(f"{path} is no warm start: its run did not move the antennas.")
         order = problem.instance_id.argsort()
         seen = estimated(problem)[order]
-        return cls(str(path), seen, solution.allocation.layout[order], str(method))
+        return cls(str(path), seen, solution.allocation.layout[order])
 
     def require_fit(self, problem: Problem, instances: int) -> None:
         """Refuse a run of so many instances, which begins with the problem's."""
@@ -59,13 +56,11 @@ class Earlier:
             )
         self._rows(problem)
 
-    def unmet(self, problem: Problem, solver: Solver) -> list[str]:
+    def unmet(self, problem: Problem) -> list[str]:
         """As in `Setting`. Other users and powers are what such a start is for."""
-        asked, method = Setting.of(problem), method_name(solver.positions)
+        asked = Setting.of(problem)
         own = replace(Setting.of(self.problem), users=asked.users, p_avg_dbm=asked.p_avg_dbm)
-        # Positions that no global search chose would still take the place of one.
-        weaker = is_joint(solver, "positions") and self.method != method
-        return own.unmet(asked) + [f"solver.positions={self.method}, not {method}"] * weaker
+        return own.unmet(asked)
 
     def _rows(self, problem: Problem) -> Tensor:
         known, asked = self.problem.instance_id, problem.instance_id.cpu()

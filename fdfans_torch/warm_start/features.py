@@ -1,4 +1,4 @@
-"""What the network sees of an instance, and how its outputs stand for a scan's aim.
+"""What the network sees of an instance, and how its outputs stand for prices.
 
 Nothing here depends on the order of a user's paths or on a phase that they share.
 """
@@ -9,11 +9,11 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.positions.peaks import Aim, covered_side, peak_gains
 from fdfans_torch.model.link import goal_of, unit_link
-from fdfans_torch.model.problem import Problem, has_beams, is_coupled, sources_of
+from fdfans_torch.model.problem import Problem, has_beams, is_coupled, peak_gains, sources_of
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.beams import BEAMS
+from fdfans_torch.warm_start.aim import Aim, covered_side
 
 USER_FEATURES, PAIR_FEATURES = 20, 8
 _PATHS = 4  # the strongest of each user
@@ -25,13 +25,6 @@ def shares_of(problem: Problem, prices: Tensor) -> Tensor:
     """Prices [B, K] without their scale: each user's share of the field, were it at its peak."""
     worth = prices * peak_gains(problem)
     return worth / (worth.sum(-1, keepdim=True) + _TINY)
-
-
-def with_shares(problem: Problem, aim: Aim, shares: Tensor) -> Aim:
-    """The aim with its prices shared out anew [B, K], and as much in all."""
-    peak = peak_gains(problem)
-    total = (aim.prices * peak).sum(-1, keepdim=True)
-    return aim.replace(prices=(shares.double() * total / peak).where(peak > 0, 0.0))
 
 
 def _task(problem: Problem, peak: Tensor, snr: Tensor, present: Tensor) -> list[Tensor]:

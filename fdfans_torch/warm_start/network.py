@@ -1,4 +1,4 @@
-"""A network over the set of users that corrects the prices of the first scan."""
+"""A network over the set of users that corrects the prices of the first exchange."""
 
 import torch
 from torch import Tensor, nn

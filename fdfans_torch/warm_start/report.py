@@ -35,10 +35,10 @@ _TRANSFERS: dict[str, dict[str, Any]] = {
 SHORTENED = "cold, cut short"
 # Ever shorter cold solvers. The best that takes about the warm solve's time, or less, is a control.
 _CUTS: tuple[dict[str, Any], ...] = (
-    {"rounds": 1},
-    {"rounds": 1, "tolerance": 3e-3, "roles": "none"},
-    {"rounds": 1, "tolerance": 1e-2, "roles": "none"},
-    {"rounds": 1, "tolerance": 1e-2, "roles": "none", "positions": "gradient"},
+    {"plan": {"exchange_steps": 2, "polish_steps": 4}},
+    {"roles": "none", "plan": {"exchange_steps": 2, "polish_steps": 4, "beam_rounds": 2}},
+    {"roles": "none", "plan": {"exchange_steps": 1, "polish_steps": 2, "beam_rounds": 1}},
+    {"roles": "none", "plan": {"passes": 0, "polish_steps": 2, "beam_rounds": 1}},
 )
 _NOISE = 1.15  # times within this ratio count as the same
 EQUAL_VALUE = 0.998  # of the cold solver's
@@ -59,11 +59,17 @@ class Comparison:
 
 
 def _ways(solver: Solver, rules: Mapping[str, ShareRule]) -> dict[str, Way]:
-    return {COLD: Way(solver), **{name: Way(solver, rule) for name, rule in rules.items()}}
+    return {COLD: Way(solver), **{name: Way.started(solver, rule) for name, rule in rules.items()}}
 
 
 def _cut_name(cut: Mapping[str, Any]) -> str:
-    return " ".join(f"solver.{key}={value}" for key, value in cut.items())
+    """As on the command line."""
+    words = [f"solver.{key}={value}" for key, value in cut.items() if key != "plan"]
+    return " ".join(words + [f"+solver.plan.{key}={value}" for key, value in cut["plan"].items()])
+
+
+def _shortened(solver: Solver, cut: Mapping[str, Any]) -> Solver:
+    return solver.replace(**{**cut, "plan": {**solver.plan, **cut["plan"]}}, thorough=False)
 
 
 def comparisons(
@@ -71,7 +77,7 @@ def comparisons(
 ) -> dict[str, Comparison]:
     """The test itself, other users and powers, and the local solvers on a part of the test."""
     side, few = test[:_SIDE_INSTANCES], {name: rules[name] for name in (TRAINED, UNTRAINED)}
-    cuts = {_cut_name(cut): Way(solver.replace(**cut)) for cut in _CUTS}
+    cuts = {_cut_name(cut): Way(_shortened(solver, cut)) for cut in _CUTS}
     planned = {"test": Comparison(test, _ways(solver, rules) | cuts)}
     for name, changes in _TRANSFERS.items():
         if "users" in changes:  # lists of one value a user cannot follow

@@ -71,7 +71,7 @@ def report_text(report: Mapping[str, Any]) -> str:
     times += " Raise test_seconds to test more." * report["cut_short"]
     parts = (
         f"On {test[COLD]['instances']:,} test instances, in {unit} with paired 95 % intervals. "
-        "Times include the start.",
+        "Times include the start, after which there is no global search.",
         f"{main}\n({SHORTENED}: {report['shortened']})",
         *(["Other settings and solvers:", side] if others else []),
         f"{times}\n{_verdict(report)}",
@@ -89,7 +89,7 @@ def _verdict(report: Mapping[str, Any]) -> str:
             f"{report['payback_solves']:,} solves."
         )
     if not trained["scans"]:
-        return "Training did not help: with line of sight a scan has no peaks to choose among."
+        return "Training did not help: here the search scans no peaks for a network to choose."
     reasons = {
         "value": f"it reaches only {reached}, where {100 * EQUAL_VALUE:g} % counts as equal",
         "time": "it saves no time that can be told from noise",

@@ -7,7 +7,6 @@ from typing import Self
 
 import torch
 
-from fdfans_torch.methods.registry import ROLES
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
@@ -56,7 +55,7 @@ def _candidates(
 ) -> Callable[[Problem], list[Layout]]:
     if isinstance(source, Earlier):
         source.require_fit(problem, instances)
-        _warn_of(name, "solved with", source.unmet(problem, solver))
+        _warn_of(name, "solved with", source.unmet(problem))
         return source.candidates
     network, lacks = _suited(name, source, problem)
     _warn_of(name, "trained for", lacks, " train.py makes one for this setting.")
@@ -66,8 +65,8 @@ def _candidates(
 def _warn_of(name: str, made: str, lacks: Sequence[str], advice: str = "") -> None:
     if lacks:
         warnings.warn(
-            f"The warm start {name} was {made} {'; '.join(lacks)}. It may do worse here than no "
-            f"warm start.{advice}",
+            f"The warm start {name} was {made} {'; '.join(lacks)}. It may gain little here."
+            f"{advice}",
             stacklevel=4,
         )
 
@@ -77,12 +76,12 @@ def starts_by(rule: ShareRule, problem: Problem, scheme: str, solver: Solver) ->
     definition, exact = find_scheme(scheme), estimated(problem.detach().to(torch.float64))
     if (wavefront := definition.wavefront or solver.wavefront) != "exact":
         exact = exact.replace(wavefront=wavefront)
-    free = definition.chooses_roles and solver.roles in ROLES
+    regroups = definition.chooses_roles and solver.roles in ("search", "paper")
     compiled = solver.compile is True and compiler_works(problem.device.type)
     with own_modes(problem.device, compiled=compiled):
         return [
             layout.to(problem.dtype)
-            for layout in candidates(exact, rule, definition, free, solver.seed)
+            for layout in candidates(exact, rule, definition, regroups, solver.seed)
         ]
 
 

@@ -4,14 +4,14 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.methods.settings import Solver
-from fdfans_torch.model.problem import Problem, is_scattered
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.solving.solve import solve
 from fdfans_torch.warm_start.decoder import ShareRule, scans_for
@@ -27,6 +27,13 @@ class Way(NamedTuple):
 
     solver: Solver
     rule: ShareRule | None = None
+
+    @classmethod
+    def started(cls, solver: Solver, rule: ShareRule) -> Self:
+        """The start in place of the solver's global search, which could only add to its time."""
+        if solver.positions == "search":
+            solver = solver.replace(positions="gradient", thorough=False)
+        return cls(solver, rule)
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,6 @@ def compare(
         timed = [run for run in parts if 2 * len(run.value) > largest]
         each = sum(run.seconds for run in timed) / sum(len(run.value) for run in timed)
         start, value, merit, wsr = map(torch.cat, list(zip(*parts, strict=True))[:-1])
-        scans = scans_for(problem, find_scheme(scheme)) * bool(is_scattered(problem).any())
+        scans = scans_for(problem, find_scheme(scheme))
         trials[name] = Trial(scans if ways[name].rule else None, start, value, merit, wsr, each)
     return trials

@@ -8,13 +8,13 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.positions.peaks import Aim
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError, require_number
 from fdfans_torch.support.files import FilePath, naming, reading, replacing
 from fdfans_torch.support.version import __version__
+from fdfans_torch.warm_start.aim import Aim
 from fdfans_torch.warm_start.features import Features
 from fdfans_torch.warm_start.network import PriceNetwork
 from fdfans_torch.warm_start.setting import Setting

@@ -192,7 +192,7 @@ def test_a_launcher_runs_a_sweep(tmp_path, launcher):
         (["instances=1000000000000"], "instances"),
         (
             ["scenario=tiled", "scenario.nx=32", "scenario.nz=32", "scenario.users=400"],
-            "scan's grid",
+            "search's lattice",
         ),
     ],
 )

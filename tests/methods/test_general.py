@@ -10,9 +10,9 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.time_power import general
 from fdfans_torch.methods.time_power.common_rate import common_rate_optimum
 from fdfans_torch.methods.time_power.optimum import optimum_of
+from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
@@ -133,7 +133,7 @@ def test_with_self_interference_no_on_off_choice_does_better(objective):
     choices = torch.cartesian_prod(*[torch.tensor([0.0, 1.0], dtype=torch.float64)] * 6)
     copies = link[torch.arange(8).repeat(64)]
     every = optimum_of(copies, None, 1e-7, choices.repeat_interleave(8, 0)).merit.view(64, 8)
-    found = general.best_schedule(link)
+    found = TDMA.schedule(link)
     assert (link.merit(found.schedule) >= every.amax(0) * (1 - 1e-4)).all()
     assert (found.bound >= every.amax(0)).all() and (every.amin(0) < 0.9 * every.amax(0)).any()
 

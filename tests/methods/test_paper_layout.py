@@ -6,13 +6,13 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.positions import paper as positions
-from fdfans_torch.methods.roles import paper as roles
+from fdfans_torch.methods.baselines import paper_positions as positions
+from fdfans_torch.methods.baselines import paper_roles as roles
 from fdfans_torch.methods.time_power.paper import schedule
 from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import allocation_of, link_at
 from fdfans_torch.model.schemes import SCHEMES
-from fdfans_torch.solving.alternation import Alternation
+from fdfans_torch.solving.blocks import Blocks
 
 
 def case(instances=4, extra_sources=0, **changes):
@@ -136,4 +136,4 @@ def test_a_proposal_does_not_depend_on_the_batch(method):
 
 
 def context_for(problem):
-    return Alternation(problem, SCHEMES["fd_fans"], fd.Solver()).context(fd.Solver(), 0)
+    return Blocks.of(problem, SCHEMES["fd_fans"], fd.Solver()).context()

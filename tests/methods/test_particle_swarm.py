@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.positions import particle_swarm
+from fdfans_torch.methods.baselines import particle_swarm
 from fdfans_torch.support.errors import InputError
 
 

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from fdfans_torch.methods.time_power import active_set, barrier
-from fdfans_torch.methods.time_power.prices import DEAFENING, Users
+from fdfans_torch.methods.time_power.prices import DEAFENING, Users, opening_prices
 from fdfans_torch.methods.time_power.relaxed import relax
 
 
@@ -15,6 +15,10 @@ def drawn(users, snr_db, inr, papr, *, weighted=False, alike=False):
     gain = gain[:1].repeat(users, 1) if alike else gain
     weights = weights / weights.amax(0) if weighted else ones[None]
     return Users(gain, weights, inr * ones, papr * ones, ones)
+
+
+def quickly(users):
+    return active_set.minimise(users, 1e-9, *opening_prices(users))
 
 
 @pytest.mark.parametrize(
@@ -30,14 +34,14 @@ def drawn(users, snr_db, inr, papr, *, weighted=False, alike=False):
     ],
 )
 def test_the_active_set_mostly_closes_the_gap_and_at_the_barriers_minimum(users):
-    quick, sure = active_set.minimise(users, 1e-9), barrier.minimise(users, 1e-9)
+    quick, sure = quickly(users), barrier.minimise(users, 1e-9)
     assert sure.done.all() and quick.done.double().mean() > 0.9
     torch.testing.assert_close(quick.bound[quick.done], sure.bound[quick.done], rtol=2e-9, atol=0)
 
 
 def test_the_barrier_finishes_what_the_active_set_cannot():
     users = drawn(3, 15, 2, 1)
-    assert 0 < active_set.minimise(users, 1e-9).done.sum() < len(users.inr)
+    assert 0 < quickly(users).done.sum() < len(users.inr)
     found = relax(users)
     assert found.done.all()
     torch.testing.assert_close(found.bound, barrier.minimise(users, 1e-9).bound, rtol=2e-9, atol=0)

@@ -5,11 +5,6 @@ import torch
 
 import fdfans_torch as fd
 from fdfans_torch.bounds.upper import upper_bound
-from fdfans_torch.methods.positions.field import Field
-from fdfans_torch.methods.positions.grid import grid_for
-from fdfans_torch.methods.positions.region import Region
-from fdfans_torch.methods.positions.scan import scan
-from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.gains import gains_at
 from fdfans_torch.model.link import unit_link
 from fdfans_torch.model.schemes import SCHEMES
@@ -35,32 +30,6 @@ GEOMETRIES = [
 def factory(instances=2, **changes):
     keys = {"nx": 4, "nz": 3, "groups": 6, "users": 3, "box_side_m": 0.02} | changes
     return fd.Scenario.preset("factory", **keys).sample(instances, seed=2)
-
-
-@pytest.mark.parametrize("wavefront", ["exact", "fresnel", "planar"])
-def test_the_field_is_that_of_the_channel(wavefront):
-    problem = factory(pitch_m="tiled", box_side_m=0.009, nx=2, groups=2).replace(
-        wavefront=wavefront
-    )
-    grid = grid_for(problem.array, problem.wavelength, 0.25, problem.device)
-    prices = torch.tensor([[1.0, 0.0, 3.0], [2.0, 5.0, 1.0]], dtype=torch.float64)
-    values, unit = Field.of(problem, grid).weighted(prices)
-    points = torch.cartesian_prod(grid.z.tiles.flatten(), grid.x.tiles.flatten()).flip(-1)
-    exact = (prices[..., None] * gains_at(problem, points * problem.wavelength)).sum(1)
-    allowed = 0.01 if wavefront == "exact" else 1e-4
-    assert (values.flatten(1) - exact / unit[:, None]).abs().max() < allowed
-
-
-@pytest.mark.parametrize("geometry", GEOMETRIES[3:], ids=str)
-def test_a_scan_is_feasible_whatever_its_prices(geometry):
-    problem, scheme = factory(4, **geometry), SCHEMES["fd_fans"]
-    field = Field.of(problem, grid_for(problem.array, problem.wavelength, 0.25, problem.device))
-    prices = torch.tensor([[1.0], [0.0], [torch.nan], [-1e300]], dtype=torch.float64).expand(4, 3)
-    home = scheme.home(problem)
-    layout = home.replace(
-        positions=scan(field, Region.of(problem), prices, home.tx, 1e-6 * prices[:, :2])
-    )
-    assert layout_feasible(problem, layout, scheme).all()
 
 
 @pytest.mark.parametrize("geometry", GEOMETRIES, ids=str)

@@ -117,3 +117,8 @@ def test_few_ports_are_searched_as_well_as_by_enumeration(nx, objective):
     ).sample(8)
     best = torch.stack([best_of_all_ports(problem[index]) for index in range(len(problem))])
     torch.testing.assert_close(fd.solve(problem).value, best, rtol=1e-6, atol=0)
+
+
+def test_many_antennas_on_ports_beat_the_fixed_array(small):
+    problem = small("multipath", 4, nz=4, port_step_wavelengths=0.25)
+    assert (fd.solve(problem).value > fd.solve(problem, scheme="fd_fixed").value).all()

@@ -159,7 +159,7 @@ def test_compiled_time_and_power_meet_eager():
 
 
 def test_every_kernel_is_one_graph_that_meets_eager(small, monkeypatch):
-    # Building C++ for them all takes minutes, so only `make bench` does that.
+    # Building C++ for them all takes minutes, so only the slow test_compiled.py does that.
     monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))
     monkeypatch.setattr("fdfans_torch.solving.solve.compiler_works", lambda _: True)
     problem = small("factory", 4, nx=6, nz=5, groups=2, users=5, box_side_m=0.02, p_avg_dbm=30)
@@ -182,7 +182,7 @@ def test_the_kernels_of_many_users_and_of_beams_are_one_graph_each(monkeypatch):
     centre = gain[:4].T.contiguous()
     with kernels.fused(True):
         bound = relax(users).bound
-        found, _ = quasi_newton.maximise(bowl, 0 * centre, centre, tolerance=1e-16, limit=20)
+        found, _ = quasi_newton.maximise(bowl, 0 * centre, centre, tolerance=1e-16 * ones, limit=20)
     torch.testing.assert_close(bound, relax(users).bound, rtol=1e-9, atol=0)
     torch.testing.assert_close(found, centre)
 

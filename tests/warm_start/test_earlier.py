@@ -4,6 +4,7 @@ import pytest
 import torch
 
 import fdfans_torch as fd
+from fdfans_torch.model.schemes import SCHEMES
 
 SCENARIO = fd.Scenario.preset("multipath", nx=6, nz=5, groups=2, box_side_m=0.02, users=5)
 WORDS = ["scenario=multipath", "scenario.nx=6", "scenario.nz=5", "scenario.groups=2"]
@@ -39,7 +40,10 @@ def test_a_layout_is_dropped_where_the_channel_has_changed_too_much(tmp_path):
     changed = fd.Problem.cat([elsewhere, problem[0]])
     solution = fd.solve(changed, start=fd.WarmStart.load(tmp_path / "earlier.npz")(changed))
     assert solution.proposals.dropped_starts.tolist() == [1, 0]
-    torch.testing.assert_close(solution.value[0], fd.solve(elsewhere).value[0])
+    # The rest layout takes a dropped start's place, beside the search's own starts.
+    from_rest = fd.solve(elsewhere, start=SCHEMES["fd_fans"].home(elsewhere))
+    torch.testing.assert_close(solution.value[0], from_rest.value[0])
+    assert solution.value[0] >= fd.solve(elsewhere).value[0] - 1e-6
 
 
 def test_beams_carry_over_and_are_left_out_where_there_are_none(tmp_path):
@@ -60,5 +64,5 @@ def test_positions_that_were_never_searched_do_not_silently_replace_the_search(t
         with pytest.raises(fd.InputError, match="did not move the antennas"):
             fd.WarmStart.load(path)
     fd.save(path, problem, fd.solve(problem, fd.Solver.preset("local", rounds=1)))
-    with pytest.warns(UserWarning, match="solver.positions=gradient, not search"):
-        fd.WarmStart.load(path)(problem)
+    started = fd.solve(problem, start=fd.WarmStart.load(path)(problem))
+    assert started.value >= fd.solve(problem).value - 1e-6

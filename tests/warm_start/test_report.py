@@ -34,7 +34,7 @@ def judged(monkeypatch, trained, untrained=(0.99, 1), cut=(0.98, 1)):
 def test_training_is_repaid_only_at_equal_value_and_ahead_of_all(monkeypatch):
     findings = judged(monkeypatch, (0.999, 1))
     assert findings["payback_solves"] == 50 and "Training helped" in report_text(findings)
-    assert "solver.roles=none" in findings["shortened"] and "gradient" not in findings["shortened"]
+    assert "solver.roles=none" in findings["shortened"] and "passes" not in findings["shortened"]
 
 
 @pytest.mark.parametrize(

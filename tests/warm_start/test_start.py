@@ -4,9 +4,9 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.positions.peaks import Aim
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.schemes import SCHEMES
+from fdfans_torch.warm_start.aim import Aim
 from fdfans_torch.warm_start.features import Features, shares_of
 from fdfans_torch.warm_start.network import PriceNetwork
 from fdfans_torch.warm_start.setting import Setting

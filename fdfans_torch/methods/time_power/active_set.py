@@ -23,7 +23,6 @@ from fdfans_torch.methods.time_power.prices import (
     block_length,
     dual_value,
     margins,
-    opening_prices,
     price_step,
     responses,
 )
@@ -119,9 +118,8 @@ def _step(state: Relaxed, fixed: tuple[Users, Tensor]) -> Relaxed:
     return Relaxed(done, *prices, dual, off_time, on_time)
 
 
-def minimise(users: Users, gap: float) -> Relaxed:
-    """To a relative gap, where the result says `done`."""
-    off_price, on_price = opening_prices(users)
+def minimise(users: Users, gap: float, off_price: Tensor, on_price: Tensor) -> Relaxed:
+    """From these prices [B] to a relative gap, where the result says `done`."""
     times = (torch.zeros_like(users.gain) for _ in range(2))
     start = Relaxed(off_price < 0, off_price, on_price, off_price.clone(), *times)
     return iterate(

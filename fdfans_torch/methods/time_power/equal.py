@@ -2,14 +2,14 @@
 
 import torch
 
-from fdfans_torch.methods.time_power.dual import bounded_schedule
-from fdfans_torch.methods.time_power.scheduled import Scheduled
+from fdfans_torch.methods.access import Scheduled
+from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link, Schedule
 
 
 def schedule(link: Link) -> Scheduled:
     """Equal slots, beside the bound and the multipliers of the best ones."""
-    return bounded_schedule(link).replace(schedule=_equal(link))
+    return TDMA.schedule(link).replace(schedule=_equal(link))
 
 
 def _equal(link: Link) -> Schedule:

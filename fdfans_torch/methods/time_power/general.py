@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.access import Scheduled
 from fdfans_torch.methods.time_power.common_rate import common_rate_optimum
 from fdfans_torch.methods.time_power.concave import RATE_MARGIN
 from fdfans_torch.methods.time_power.optimum import (
@@ -20,7 +21,6 @@ from fdfans_torch.methods.time_power.optimum import (
     proven_bound,
 )
 from fdfans_torch.methods.time_power.patterns import on_off_patterns
-from fdfans_torch.methods.time_power.scheduled import Scheduled
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
 from fdfans_torch.objectives.goal import RATE_TOLERANCE, Goal, merit_of_share
@@ -116,16 +116,22 @@ def _solve(link: Link, tolerance: float, *, search: bool) -> Scheduled:
     return found.replace(bound=torch.fmin(found.bound, link.goal.ceiling(reached)))
 
 
-def best_schedule(link: Link) -> Scheduled:
-    """The best schedule found."""
-    return _solve(link, _TOLERANCE, search=True)
+def best_schedule(link: Link, start: Scheduled | None, *, nearby: bool) -> Scheduled:
+    """The best schedule found, or if `nearby`, that with the on-off pattern of the start.
+
+    That one needs no relaxation, so its bound is loose. Required rates always need the first phase.
+    """
+    if not (nearby and start and link.goal.required is None):
+        return _solve(link, _TOLERANCE, search=True)
+    link = link.replace(goal=link.goal.for_users(link.snr > 0))
+    levels = start.schedule.relative_power[:, 1:]
+    levels = levels / start.schedule.relative_power.amax(1, keepdim=True).maximum(
+        link.papr[:, None]
+    )
+    found = optimum_of(link, None, _TOLERANCE, levels.where(link.inr[:, None] > 0, 0.5))
+    return Scheduled(found.schedule, proven_bound(link, found), multipliers_of(link, found))
 
 
-def relaxed_schedule(link: Link, gap: float) -> Scheduled:
+def relaxed_schedule(link: Link, gap: float, start: Scheduled | None) -> Scheduled:
     """The relaxation's own schedule, and the bound to a relative gap."""
     return _solve(link, max(gap, _TOLERANCE), search=False)
-
-
-def bound(link: Link, gap: float) -> Tensor:
-    """[B], to a relative gap: no schedule of the link has a higher merit."""
-    return _solve(link, max(gap, _TOLERANCE), search=False).bound

@@ -31,7 +31,7 @@ _GAP = 1e-9
 _ITERATIONS = 60
 # Levels move once the times are this near their best, and if the predicted gain is this share.
 _SETTLED = 1e-5
-_WORTHWHILE = 1e-8
+_WORTHWHILE = 1e-7
 _SHORTEST_STEP = 0.02
 
 
@@ -110,7 +110,9 @@ def _step(state: Levels, users: Users) -> Levels:
     # Levels whose bound is below the best so far are rejected: go back, and step less far.
     rejected = dual < state.best_value * (1 - _GAP)
     better = (primal > state.best_value) & ~state.done
+    # As in every pattern, the silent one stays silent.
     moving = ~rejected & (dual - primal < _SETTLED * dual) & (most > _WORTHWHILE * dual)
+    moving = moving & (level.amax(0) > 0)
     solved = ~rejected & ~moving & ~(dual - primal > _GAP * dual + TINY)
     damping = torch.where(rejected, 0.3 * state.damping, state.damping)
     best_level = level.where(better, state.best_level)

@@ -1,26 +1,32 @@
 """Time and power under a harvester that is not linear.
 
 If every slot is silent or at one level P, the harvester acts as a linear one with the efficiency
-f(P·x)/(P·x), so the linear relaxation serves. The level is the peak, unless some user saturates; it
-is then found on a grid. Where that schedule is not proven optimal, the on-off patterns near it
-are each taken to a local optimum of the true problem.
+f(P·x)/(P·x), so the linear method serves. The level is the peak, unless some user saturates; it
+is then found on a grid. Where a user saturates, or that schedule has a slot between the two, the
+on-off patterns near it are each taken to a local optimum of the true problem.
 """
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.access import Effort, Scheduled
+from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.time_power.patterns import on_off_patterns
-from fdfans_torch.methods.time_power.scheduled import Scheduled, ScheduleMethod
-from fdfans_torch.methods.time_power.stationary import stationary
+from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary
 from fdfans_torch.model.link import Harvest, Link, Schedule
 from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
-from fdfans_torch.numerics.kernels import in_pieces
 
-_HALVINGS = 32  # of the peak, down to which a level is looked for
+# As `Access.schedule`, for a linear link.
+Linear = Callable[[Link, Effort, Scheduled | None], Scheduled]
+
+_LOWEST_LEVEL = 1e-10  # of the peak
+_NEARBY_GAP = 1e-4
 _LEVELS, _ZOOMS = 7, 2  # of one grid, and how many grids
 _CLOSED_GAP = 2e-7
+_PATTERNS = 4  # its own levels, silence, and its levels rounded down and up
 _SLIVER = 1e-7  # of the longest slot that radiates
 
 
@@ -52,24 +58,12 @@ def _in_budget(found: Scheduled, level: Tensor) -> Scheduled:
 
 def _lowest_useful(link: Link) -> Tensor:
     """A level [B] below which every user's efficiency falls. The peak, if that holds at once."""
-    shares = 0.5 ** torch.arange(_HALVINGS, dtype=link.papr.dtype, device=link.papr.device)
-
-    def lowest(papr: Tensor, harvest: Harvest) -> Tensor:
-        copies = repeated(harvest, _HALVINGS, papr.device)
-        snr = copies.snr_at((shares[:, None] * papr).flatten()).unflatten(0, (_HALVINGS, -1))
-        best = shares[snr.argmax(0)].where(snr.amax(0) > 0, 1.0).amin(-1)
-        return papr * best / 2
-
     harvest = _harvest(link)
-    index = indices((harvest.highest_snr(link.papr) > link.snr * (1 + _CLOSED_GAP)).any(-1))
-    if len(index) == 0:
-        return link.papr
-    elements = _HALVINGS * harvest.received[0].numel()
-    found = in_pieces(lowest, elements, link.papr[index], harvest[index])
-    return link.papr.index_copy(0, index, found)
+    lowest = harvest.harvester.efficient_up_to / harvest.received.amax((1, 2))
+    return lowest.nan_to_num(math.inf).clamp(link.papr * _LOWEST_LEVEL, link.papr)
 
 
-def _best_level(link: Link, lowest: Tensor, relaxed: ScheduleMethod) -> Tensor:
+def _best_level(link: Link, lowest: Tensor, linear: Linear, zooms: int) -> Tensor:
     """[B] from `lowest` to the peak, by the bound at each level."""
     index = indices(lowest < link.papr)
     if len(index) == 0:
@@ -80,59 +74,62 @@ def _best_level(link: Link, lowest: Tensor, relaxed: ScheduleMethod) -> Tensor:
         link.papr[index],
     )
     steps = torch.linspace(0, 1, _LEVELS, dtype=low.dtype, device=low.device)[:, None]
-    for _ in range(_ZOOMS):
+    for _ in range(zooms):
         levels = high * (low / high) ** steps
-        bounds = relaxed(_at_level(copies, levels.flatten())).bound.view_as(levels)
-        best = bounds.nan_to_num(-math.inf).argmax(0, keepdim=True)
+        bounds = linear(_at_level(copies, levels.flatten()), Effort.ROUGH, None).bound
+        best = bounds.view_as(levels).nan_to_num(-math.inf).argmax(0, keepdim=True)
         high, level, low = (
             levels.gather(0, (best + side).clamp(0, _LEVELS - 1))[0] for side in (-1, 0, 1)
         )
     return link.papr.index_copy(0, index, level)
 
 
-def _awake(link: Link) -> Link:
-    """Without the users who harvest nothing even at the peak."""
-    return link.replace(goal=link.goal.for_users(link.snr > 0))
+def _local_optimum(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Scheduled:
+    """Near a schedule, and without a bound."""
+    found = stationary(link, start, gap)
+    multipliers = Multipliers.of(link.goal.objective.curvature, found.weights, found.floor_weights)
+    # The barrier leaves a sliver of time to a slot that is of no use, at any power.
+    time, power = found.schedule.time, found.schedule.relative_power
+    used = time > _SLIVER * time.where(power > 0, 0.0).amax(1, keepdim=True)
+    cleaned, standing = Schedule(time * used, power * used), link.standing(found.schedule)
+    harmless = link.standing(cleaned) >= standing - _CLOSED_GAP * standing.abs()
+    return Scheduled(where(harmless, cleaned, found.schedule), link.papr * math.inf, multipliers)
 
 
-def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Schedule:
+def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:
     """The best local optimum near a schedule [B] of the linear link at this level [B]."""
     levels = start.relative_power[:, 1:] / level.clamp(min=1)[:, None]
-    patterns = on_off_patterns(levels, link.snr, held=True)
+    patterns = on_off_patterns(levels, link.snr, held=True)[:_PATTERNS]
     patterns = 0 * patterns[:1] if link.half_duplex else patterns
     power = torch.nn.functional.pad(patterns, (1, 0), value=1.0) * level[:, None]
     copies = repeated(link, len(power), level.device)
     # Slot 0 radiates what a pattern's other slots do not.
     time = start.time.repeat(len(power), 1, 1)
     time[..., 0] = (start.spent / level.clamp(min=1) - (patterns * time[..., 1:]).sum(-1)).relu()
-    found = stationary(copies, Schedule(time.flatten(0, 1), power.flatten(0, 1))).schedule
-    found = found[best_copies(copies.standing(found).view(len(power), -1))]
-    # The barrier leaves a sliver of time to a slot that is of no use, at any power.
-    used = found.time > _SLIVER * found.time.where(found.relative_power > 0, 0.0).amax(1, True)
-    cleaned = Schedule(found.time * used, found.relative_power * used)
-    standing = link.standing(found)
-    return where(link.standing(cleaned) >= standing - _CLOSED_GAP * standing.abs(), cleaned, found)
+    found = _local_optimum(copies, Schedule(time.flatten(0, 1), power.flatten(0, 1)))
+    return found[best_copies(copies.standing(found.schedule).view(len(power), -1))]
 
 
-def best_schedule(link: Link, linear: ScheduleMethod, relaxed: ScheduleMethod) -> Scheduled:
-    """The best schedule found, from a linear link's exact relaxation and its rough one.
-
-    The bound holds for one level alone.
-    """
-    link = _awake(link)
-    lowest = _lowest_useful(link)
-    level = _best_level(link, lowest, relaxed)
-    first = linear(_at_level(link, level))
+def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear) -> Scheduled:
+    """From a method for linear links. The bound holds for one level alone."""
+    link = link.replace(goal=link.goal.for_users(link.snr > 0))
+    lowest, rough = _lowest_useful(link), effort is Effort.ROUGH
+    level = _best_level(link, lowest, linear, 1 if rough else _ZOOMS)
+    at_level = _at_level(link, level)
+    first = linear(at_level, effort, start)
     best = _in_budget(first, level)
-    short = link.merit(best.schedule) < first.bound - _CLOSED_GAP * first.bound.abs()
-    if len(index := indices((short | (lowest < link.papr)) & (best.schedule.spent > 0))):
+    if rough:
+        return best
+    # Below saturation the linear link is the better one, so what loses nothing is an optimum too.
+    hoped = at_level.standing(first.schedule)
+    short = link.standing(best.schedule) < hoped - _CLOSED_GAP * hoped.abs()
+    index = indices((short | (lowest < link.papr)) & (best.schedule.spent > 0))
+    if len(index) == 0:
+        return best
+    if start and effort is Effort.NEARBY:
+        found = _local_optimum(link[index], start.schedule[index], _NEARBY_GAP)
+    else:
         found = _best_pattern(link[index], level[index], first.schedule[index])
-        best = best.replace(schedule=put(best.schedule, index, found))
-    return best
-
-
-def rough_schedule(link: Link, relaxed: ScheduleMethod) -> Scheduled:
-    """The relaxation at a good level."""
-    link = _awake(link)
-    level = _best_level(link, _lowest_useful(link), relaxed)
-    return _in_budget(relaxed(_at_level(link, level)), level)
+    found, own = found.replace(bound=best.bound[index]), best[index]
+    better = link[index].standing(found.schedule) >= link[index].standing(own.schedule)
+    return put(best, index, where(better, found, own))

@@ -87,13 +87,7 @@ def optimum_of(
 
 
 def multipliers_of(link: Link, optimum: Optimum) -> Multipliers:
-    """A required rate makes its part of the multiplier fall as steeply as under max-min."""
-    weights = optimum.weights + optimum.floor_weights
-    curvature = link.goal.objective.curvature * optimum.weights + optimum.floor_weights
-    unit = weights.amax(-1, keepdim=True).clamp(min=_TINY)
-    return Multipliers(
-        weights / unit, curvature / weights.clamp(min=_TINY), optimum.floor_weights / unit
-    )
+    return Multipliers.of(link.goal.objective.curvature, optimum.weights, optimum.floor_weights)
 
 
 def value_bound(link: Link, optimum: Optimum, intercept: Tensor, slope: Tensor) -> Tensor:

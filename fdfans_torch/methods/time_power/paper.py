@@ -2,10 +2,10 @@
 
 from torch import Tensor
 
+from fdfans_torch.methods.access import Scheduled
 from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.time_power import paper_perfect, paper_residual
-from fdfans_torch.methods.time_power.dual import bounded_schedule, time_power_bound
-from fdfans_torch.methods.time_power.scheduled import Scheduled
+from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import indices, put
 
@@ -13,8 +13,8 @@ from fdfans_torch.numerics.batch import indices, put
 def schedule(link: Link) -> Scheduled:
     """Algorithm 1's schedule where `link.inr` is 0, and Algorithm 2's from there elsewhere."""
     if link.half_duplex:  # which the paper's algorithms do not know
-        return bounded_schedule(link)
-    return Scheduled(_run(link)[0], time_power_bound(link), Multipliers.linear(link.weights))
+        return TDMA.schedule(link)
+    return Scheduled(_run(link)[0], TDMA.bound(link), Multipliers.linear(link.weights))
 
 
 def convergence(link: Link) -> Tensor:

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from fdfans_torch.methods.time_power import active_set, barrier
-from fdfans_torch.methods.time_power.prices import Relaxed, Users
+from fdfans_torch.methods.time_power.prices import Relaxed, Users, opening_prices
 from fdfans_torch.methods.time_power.response import TINY
 from fdfans_torch.numerics.batch import indices
 from fdfans_torch.numerics.iterate import select
@@ -16,11 +16,14 @@ _MOST_COMPARED_USERS = 32
 
 
 @without_autograd
-def relax(users: Users, gap: float = _GAP) -> Relaxed:
-    """Minimise the dual to a relative gap: by the quick method, and where that fails the sure."""
+def relax(users: Users, gap: float = _GAP, prices: tuple[Tensor, Tensor] | None = None) -> Relaxed:
+    """Minimise the dual to a relative gap: by the quick method, and where that fails the sure.
+
+    The quick one begins at the `prices` [B], if any are given.
+    """
     if len(users.gain) > _MOST_COMPARED_USERS:
         return barrier.minimise(users, gap)
-    found = active_set.minimise(users, gap)
+    found = active_set.minimise(users, gap, *prices or opening_prices(users))
     if len(index := indices(~found.done)) == 0:
         return found
     rest = barrier.minimise(select(users, index, -1), gap)

@@ -37,7 +37,7 @@ from fdfans_torch.objectives.objective import Program
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 _ITERATIONS = 200
-_FIRST_GAP, _LAST_GAP = 1e-2, 1e-8  # Σμ over the objective's size
+FIRST_GAP, _LAST_GAP = 1e-2, 1e-8  # Σμ over the objective's size
 _GAP_FACTOR = 0.2
 _LAST_GAIN = 1e-12  # that a step promises at the end; the multipliers are good to its root
 _WIDTH_EXPONENT = 2 / 3  # the width is the gap to this power
@@ -271,7 +271,7 @@ def _stationary(link: Link, start: Schedule, gap: float) -> Stationary:
     return Stationary(schedule, program.linear + common, floor_weights, *prices)
 
 
-def stationary(link: Link, start: Schedule, gap: float = _FIRST_GAP) -> Stationary:
+def stationary(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Stationary:
     """From a start that radiates. A smaller first `gap` stays nearer to it."""
     beams = 1 if link.harvest is None else link.harvest.shares.shape[1]
     size = piece_size(link.snr.shape[1] ** 2 * max(beams, 4) // 2, link.snr.device)

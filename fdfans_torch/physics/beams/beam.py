@@ -31,8 +31,10 @@ class Downlink(NamedTuple):
         return cls(gain[..., None], torch.ones_like(gain[:, :1]))
 
     def mean(self, values: Tensor) -> Tensor:
-        """Σ s·value over the beams, [B, K, ...] from [B, K, ..., R]."""
-        return (values * self.shares.view(len(values), *[1] * (values.dim() - 2), -1)).sum(-1)
+        """Σ s·value over the beams, [..., B, K] from [..., B, K, R]."""
+        if values.shape[-1] == 1:  # a sum over one number would cost as much as over many
+            return values[..., 0] * self.shares
+        return (values * self.shares[..., None, :]).sum(-1)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,12 @@ class Beam(ABC):
     @abstractmethod
     def downlink(self, transmitters: Transmitters) -> Downlink:
         """The gains and shares of the beams. Differentiable."""
+
+    def summed_share(self, gain: Tensor, active: Tensor) -> Tensor:
+        """The most [B, K] that a beam can give for Σ|h|² [B, K] over the antennas `active`."""
+        if self.is_chosen:
+            return gain
+        return self.downlink(Transmitters(gain, active)).gains[..., 0]
 
     def largest_share(self, antennas: Tensor) -> Tensor:
         """The most that a gain can be of Σ|h|², [B], for a count [B] of TX antennas."""

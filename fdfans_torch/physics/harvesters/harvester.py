@@ -35,6 +35,15 @@ class Harvester(ABC):
         """The watts up to which f is 0."""
         return 0.0
 
+    @property
+    def efficient_up_to(self) -> float:
+        """The watts up to which f(x)/x never falls."""
+        return 0.0
+
+    def beams_for(self, users: int) -> int:
+        """How many steered beams can be of use to so many users."""
+        return users
+
     def rounded(self, width: float) -> "Harvester":
         """A curve for searching, whose slope is nowhere 0. Corners get this relative width."""
         return self
@@ -71,9 +80,9 @@ class Harvester(ABC):
         users, slots = torch.arange(1, time.shape[1], device=time.device), time.shape[1]
         harvested, size = 0 * time[:, 1:], piece_size(downlink.gains.numel() // 8, time.device)
         for some in torch.arange(slots, device=time.device).split(size):
-            received = power[:, None, some, None] * downlink.gains[:, :, None]
-            by_slot = downlink.mean(self.power(received)) * time[:, None, some]
-            harvested = harvested + by_slot.where(users[:, None] != some, 0.0).sum(-1)
+            received = power.T[some, :, None, None] * downlink.gains
+            by_slot = downlink.mean(self.power(received)) * time.T[some, :, None]
+            harvested = harvested + by_slot.where(users != some[:, None, None], 0.0).sum(0)
         sent = energy_of_others(time, power)
         return harvested / sent.where(sent > 0, 1.0)
 

@@ -1,5 +1,6 @@
 """The paper's harvester."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -17,6 +18,10 @@ class Linear(Harvester):
 
     def power(self, received: Tensor) -> Tensor:
         return received
+
+    def beams_for(self, users: int) -> int:
+        """Only the transmit covariance counts, and some optimum has a rank of √K at most."""
+        return math.isqrt(users - 1) + 1
 
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
         return received, torch.ones_like(received)

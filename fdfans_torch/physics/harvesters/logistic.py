@@ -39,6 +39,10 @@ class Logistic(Harvester):
         received = most_received.clamp(1e-300, _most_efficient(self)[0])
         return self.power(received) / received
 
+    @property
+    def efficient_up_to(self) -> float:
+        return _most_efficient(self)[0]
+
     def envelope(self, received: Tensor) -> Tensor:
         """The tangent from the origin, and then f."""
         touching, harvested = _most_efficient(self)

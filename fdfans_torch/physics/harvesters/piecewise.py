@@ -1,6 +1,7 @@
 """Straight lines through points: what a threshold and a measured curve have in common."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -91,6 +92,10 @@ class Table(Harvester):
     def sensitivity(self) -> float:
         return max(received for received, harvested in self.curve if harvested == 0)
 
+    @property
+    def efficient_up_to(self) -> float:
+        return _first_peak(self.curve)
+
     def rounded(self, width: float) -> Harvester:
         return _Rounded(self.curve, width)
 
@@ -106,6 +111,13 @@ class Table(Harvester):
 @torch.inference_mode(False)
 def _lines_of(curve: Points) -> _Lines:
     return _Lines.through(curve)
+
+
+@functools.lru_cache(8)
+def _first_peak(curve: Points) -> float:
+    """The input at which f(x)/x first falls. Along each line it is monotone."""
+    falls = (x for (x, y), (after, more) in itertools.pairwise(curve) if more * x < y * after)
+    return next(falls, curve[-1][0])
 
 
 @functools.lru_cache(8)
@@ -131,6 +143,13 @@ class _Rounded(Harvester):
 
     curve: Points
     width: float
+
+    @property
+    def efficient_up_to(self) -> float:
+        return _first_peak(self.curve)
+
+    def rounded(self, width: float) -> Harvester:
+        return _Rounded(self.curve, width)
 
     def power(self, received: Tensor) -> Tensor:
         return self.power_and_slope(received)[0]

@@ -1,0 +1,17 @@
+"""Feasible positions at random."""
+
+from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.region import Region
+from fdfans_torch.model.allocation import Allocation, Layout
+from fdfans_torch.model.problem import Problem
+
+
+def propose(problem: Problem, allocation: Allocation, context: Context) -> Layout:
+    """One draw, blind to the channel. The loop keeps it only where it beats the start."""
+    if not context.opening:
+        return allocation.layout
+    low, high = context.scheme_definition.limits(problem)
+    drawn = low.lerp(high, context.uniform(*low.shape))
+    return allocation.layout.replace(
+        positions=Region.of(problem).repaired(drawn, allocation.positions)
+    )

@@ -1,1 +1,0 @@
-"""Methods that choose the beams at a fixed layout."""

@@ -1,1 +1,0 @@
-"""Which groups send and which receive."""

@@ -1,0 +1,1 @@
+"""The built-in search for positions, roles and beams. Read `pipeline.py`, then `planning.py`."""

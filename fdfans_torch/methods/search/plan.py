@@ -1,0 +1,111 @@
+"""How widely the search looks. The plans themselves are made in `planning.py`."""
+
+import dataclasses
+from typing import Any, NamedTuple, Self
+
+from fdfans_torch.methods.plain_beams import MOST_BEAMS
+from fdfans_torch.support.errors import InputError, require_choice, require_number
+
+MOST_STARTS = 1000  # of one kind
+
+
+class Freedom(NamedTuple):
+    """What a search may change."""
+
+    positions: bool
+    roles: bool
+    beams: bool
+
+
+def _field(default: Any, low: float, high: float) -> Any:
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SearchPlan:
+    """The keys under `solver.plan`. Lengths are in wavelengths.
+
+    A value with a `first_` and a `last_` form goes from one to the other in a geometric series.
+
+    Attributes:
+        own_starts: whether the search adds the starts below to those that it is given.
+        shifted_start: whether one is the array shifted towards the users. It is if no other is.
+        parted_starts: with TX and RX in opposite corners.
+        stretched_starts: with the grid stretched at random, and with other splits into TX and RX.
+        scattered_starts: with every antenna at a random place, and with other splits.
+        favour: the spread of the random weights that the users have in the first pass, so that
+            the starts seek different peaks.
+        finalists: how many own starts last to the end, and get the exact time and power.
+        passes: of the exchange.
+        hoped_passes: how many of them share the first model, which is anchored at the gains that
+            the antennas may hope for, and rank the starts by it.
+        exchange_steps: in one pass.
+        first_step, last_step: of the lattice.
+        offers: how many peaks are offered to each role in a step.
+        wide_offers: whether places are offered too that only one antenna may want: see `peaks.py`.
+        trials: how many sets of moves are tried in a step, from one move to all.
+        exact_moves: whether each single move is valued by the local model, not to first order.
+        stages: of the polish.
+        polish_steps: in one stage.
+        role_steps: swaps of groups before each stage.
+        first_softness, last_softness: how far the limits give way in the polish, over the spacing.
+        first_smoothing, last_smoothing: of the local model, over all passes and stages.
+        first_beams, beams: how many are chosen during the exchange, and in the end.
+        beam_steps: after each step of the exchange.
+        beam_rounds: of a finalist's beams and exact schedule in turn.
+        restarts: how often the search runs again while it gains, from its answer and new starts.
+        tolerance: the relative gain at which an ascent stops.
+        sensitivity: an instance whose value follows its users' gains by more than this share, as
+            at a low SNR or with few users, goes on with the `thorough` plan.
+    """
+
+    own_starts: bool = True
+    shifted_start: bool = True
+    parted_starts: int = _field(0, 0, 4)
+    stretched_starts: int = _field(0, 0, MOST_STARTS)
+    scattered_starts: int = _field(0, 0, MOST_STARTS)
+    favour: float = _field(0.0, 0, 4)
+    finalists: int = _field(1, 1, MOST_STARTS)
+    passes: int = _field(0, 0, 100)
+    hoped_passes: int = _field(1, 0, 100)
+    exchange_steps: int = _field(3, 1, 100)
+    first_step: float = _field(0.25, 0.02, 2)
+    last_step: float = _field(0.25, 0.02, 2)
+    offers: int = _field(32, 2, 1024)
+    wide_offers: bool = False
+    trials: int = _field(2, 1, 16)
+    exact_moves: bool = False
+    stages: int = _field(1, 1, 100)
+    polish_steps: int = _field(6, 0, 10_000)
+    role_steps: int = _field(4, 0, 100)
+    first_softness: float = _field(0.15, 1e-4, 1)
+    last_softness: float = _field(0.15, 1e-4, 1)
+    first_smoothing: float = _field(1.0, 1e-4, 10)
+    last_smoothing: float = _field(0.03, 1e-4, 10)
+    first_beams: int = _field(1, 1, MOST_BEAMS)
+    beams: int = _field(1, 1, MOST_BEAMS)
+    beam_steps: int = _field(2, 0, 100)
+    beam_rounds: int = _field(8, 0, 100)
+    restarts: int = _field(0, 0, 100)
+    tolerance: float = _field(1e-5, 0, 1)
+    sensitivity: float = _field(0.1, 0, 1)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            name, value = f"solver.plan.{field.name}", getattr(self, field.name)
+            if field.type is not bool:
+                require_number(name, value, *field.metadata["range"], whole=field.type is int)
+            elif not isinstance(value, bool):
+                raise InputError(f"{name} cannot be {value!r}. Allowed: true, false.")
+
+    @property
+    def starts(self) -> int:
+        """How many of its own."""
+        others = self.parted_starts + self.stretched_starts + self.scattered_starts
+        return max(self.shifted_start + others, 1) * self.own_starts
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with the named keys changed."""
+        for key in changes:
+            require_choice("A key of solver.plan", key, vars(self))
+        return dataclasses.replace(self, **changes)

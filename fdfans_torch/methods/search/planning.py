@@ -1,0 +1,170 @@
+"""The plans: the only place that decides how widely the search looks, and for which problem.
+
+A plan depends on the kind of problem and its sizes alone, so that an instance has the same answer
+in any batch of those sizes. Padding counts towards them.
+"""
+
+import math
+
+from fdfans_torch.methods.plain_beams import MOST_BEAMS
+from fdfans_torch.methods.search.plan import MOST_STARTS, Freedom, SearchPlan
+from fdfans_torch.model.link import goal_of
+from fdfans_torch.model.problem import Problem, has_peaks, is_coupled
+from fdfans_torch.physics.array import AntennaArray
+
+_FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-order worth
+_FEW_USERS = 4  # up to which the best layouts for different users are rivals at any SNR
+_SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
+_SCATTERED_ANTENNAS = 384  # in all starts of a few antennas whose rates are held
+_MOST_SPLITS = 70  # that are all tried as starts: those of 8 groups
+_CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
+_COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
+_THOROUGH_ANTENNAS = 768  # in all starts of an instance
+
+
+def _is_crowded(array: AntennaArray) -> bool:
+    """Whether the others could leave an antenna no room in its box."""
+    width, height = (
+        min(2 * math.floor((side + array.min_spacing) / array.pitch) + 1, count)
+        for side, count in zip(array.box_sides, (array.nx, array.nz), strict=True)
+    )
+    blocked = (width * height - 1) * math.pi * array.min_spacing**2
+    return not array.independent and math.prod(array.box_sides) < _CROWDED * blocked
+
+
+def _on_ports(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
+    """Coarse ports are the lattice itself, and leave nothing to polish."""
+    if not free.positions or problem.array.port_step < _COARSE_PORTS * problem.wavelength:
+        return plan
+    passes = max(plan.passes, 3)
+    return plan.replace(passes=passes, last_step=_COARSE_PORTS, polish_steps=0)
+
+
+def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
+    """A beam's phases and the antennas' places lock each other in, so there are many starts.
+
+    A harvester that needs a beam for each user has corners, which are smoothed for longer.
+    """
+    beams = min(problem.harvester.beams_for(problem.users), MOST_BEAMS)
+    each_user = beams == problem.users
+    if each_user:
+        plan = plan.replace(beams=beams, first_beams=beams, first_smoothing=3.0, stages=3)
+    else:
+        plan = plan.replace(beams=beams, first_beams=min(beams, 2))
+        plan = plan.replace(stages=2 if free.positions or free.roles else 1)
+    if not free.positions:
+        return plan.replace(polish_steps=20)
+    polished = plan.replace(
+        finalists=2, stages=4, polish_steps=30, first_softness=0.1, last_softness=0.003
+    )
+    if _is_crowded(problem.array):  # no antenna could jump, but all can move together
+        return polished.replace(stretched_starts=19, passes=0)
+    if each_user:
+        return polished.replace(
+            stretched_starts=23, passes=6, hoped_passes=0, exchange_steps=2, trials=4, beam_steps=4
+        )
+    return plan.replace(
+        stretched_starts=11, passes=4, hoped_passes=4, exchange_steps=2, trials=2, polish_steps=12
+    )
+
+
+def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
+    """Each antenna matters so much that the search is thorough at once, which costs little."""
+    plan = plan.replace(
+        scattered_starts=15,
+        favour=1.0,
+        finalists=4,
+        passes=max(plan.passes, 2),
+        hoped_passes=min(plan.hoped_passes, 1),
+        exchange_steps=4,
+        first_step=0.125,
+        last_step=0.08,
+        offers=4,
+        trials=3,
+        exact_moves=True,
+        stages=max(plan.stages, 2),
+        polish_steps=max(plan.polish_steps, 12),
+        first_softness=0.03,
+        last_softness=min(plan.last_softness, 0.01),
+        tolerance=1e-6,
+        sensitivity=1.0,
+    )
+    if not goal_of(problem).holds_rates:
+        return plan
+    # A place that suits all users is seldom a peak of any weighted sum of their fields.
+    return plan.replace(
+        scattered_starts=_SCATTERED_ANTENNAS // problem.array.size,
+        finalists=8,
+        passes=max(plan.passes, 4),
+        exchange_steps=2,
+        last_step=plan.first_step,
+        stages=max(plan.stages, 3),
+    )
+
+
+def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
+    """The default plan."""
+    array, plan = problem.array, SearchPlan()
+    if is_coupled(problem) and (free.positions or free.roles):
+        plan = plan.replace(parted_starts=2)
+    # Without interference an antenna's worth is smooth, and the polish alone finds its top.
+    if free.positions and (has_peaks(problem) or array.port_step > 0):
+        plan = plan.replace(passes=2, trials=4 if goal_of(problem).holds_rates else 2)
+        # The exchange leaves any start, so parted ones serve a weak coupling too.
+        if plan.parted_starts:
+            plan = plan.replace(shifted_start=False, exchange_steps=4)
+    if has_peaks(problem) and problem.users <= _FEW_USERS:
+        plan = plan.replace(sensitivity=0.0)
+    if free.beams:
+        plan = _for_beams(problem, free, plan)
+    if free.positions and has_peaks(problem) and array.size <= _FEW_ANTENNAS:
+        plan = _for_few_antennas(problem, plan)
+    nearly_fixed = not free.positions or array.box_side < _SMALL_BOX * problem.wavelength
+    if free.positions and nearly_fixed:  # all that moving can gain is small
+        plan = plan.replace(tolerance=1e-8)
+    if free.roles and nearly_fixed and (free.beams or array.size <= 2 * _FEW_ANTENNAS):
+        splits = min(math.comb(array.groups, array.groups // 2), _MOST_SPLITS)
+        plan = plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
+    return _on_ports(problem, free, plan)
+
+
+def local_plan(problem: Problem, free: Freedom) -> SearchPlan:
+    """Only the polish, of the starts that it is given, and for as long as they need."""
+    plan = plan_for(problem, free).replace(own_starts=False, passes=0, sensitivity=1.0)
+    return plan.replace(stages=max(plan.stages, 2), polish_steps=30, last_softness=0.005)
+
+
+def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchPlan:
+    """More starts than the `usual` plan, on a finer lattice, and for longer."""
+    more = max(min(_THOROUGH_ANTENNAS // problem.array.size, 48) // 2, 2)
+    plan = usual.replace(
+        stretched_starts=min(2 * usual.stretched_starts + more, MOST_STARTS),
+        scattered_starts=min(2 * usual.scattered_starts + more, MOST_STARTS),
+        finalists=min(usual.finalists + more // 3, MOST_STARTS),
+        favour=1.0,
+        hoped_passes=min(usual.hoped_passes, 1),
+        passes=max(usual.passes, 3) * usual.own_starts,
+        exchange_steps=max(usual.exchange_steps, 5),
+        last_step=min(usual.last_step, 1 / 8),
+        wide_offers=True,
+        trials=max(usual.trials, 4),
+        stages=max(usual.stages, 4),
+        polish_steps=max(usual.polish_steps, 40),
+        last_softness=0.002,
+        restarts=1,
+    )
+    # Under chosen beams the number of starts matters more than how finely each is searched.
+    if free.beams and not usual.passes and usual.own_starts and free.positions:
+        plan = plan.replace(
+            stretched_starts=64,
+            scattered_starts=96,
+            finalists=10,
+            passes=0,
+            stages=7,
+            polish_steps=25,
+            first_smoothing=1.5,
+            last_smoothing=0.01,
+        )
+    elif free.beams:
+        plan = plan.replace(last_step=usual.last_step, wide_offers=usual.exact_moves, restarts=0)
+    return _on_ports(problem, free, plan)

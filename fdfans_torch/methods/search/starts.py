@@ -1,0 +1,148 @@
+"""Where the search begins. Every start is feasible, and each instance's starts lie side by side."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.plain_beams import completed, joined, mixed_beams
+from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.problem import Problem, peak_gains
+from fdfans_torch.numerics.floats import TINY
+
+_SAME_MERIT = 1e-9
+LISTED_GROUPS = 8  # up to which all splits are starts in turn
+_CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
+
+
+@functools.cache
+@torch.inference_mode(False)
+def all_splits(groups: int, device: torch.device) -> Tensor:
+    """Masks [S, N] of the TX groups of every balanced split. Group 0 sends in the first half."""
+    chosen = itertools.combinations(range(groups), groups // 2)
+    return torch.tensor([[group in tx for group in range(groups)] for tx in chosen], device=device)
+
+
+def _towards_users(problem: Problem) -> Tensor:
+    """The shift [B, 1, 1, 2] in metres to the centroid of the users, where Σ α·g is highest."""
+    users = problem.source_positions[:, :, 0]
+    pull = problem.weights * problem.conversion_efficiency * peak_gains(problem).square()
+    pull = (pull / users.square().sum(-1)).nan_to_num(0.0, 0.0)[:, None]
+    return (pull / (pull.sum(-1, keepdim=True) + TINY) @ users[..., ::2].nan_to_num())[:, None]
+
+
+def _stretched(problem: Problem, low: Tensor, high: Tensor, chance: Tensor) -> Tensor:
+    """Shifts [B, S, M, 2] that stretch the grid between random ends, by `chance` [B, S, 2, 2].
+
+    In a crowd no antenna can move alone, but all can move together.
+    """
+    array, ends = problem.array, low.lerp(high, chance.sort(2).values)
+    cells = torch.stack(array.cells(problem.device), -1)
+    return ends[:, :, :1].lerp(ends[:, :, 1:], cells.double() / cells.amax(0).clamp(min=1))
+
+
+def _random_splits(problem: Problem, context: Context, count: int) -> Tensor:
+    """Masks [B, count, N] of TX groups: all other splits in turn, or random ones of many."""
+    groups = problem.array.groups
+    if groups > LISTED_GROUPS:
+        return context.uniform(count, groups, draw=1).argsort(2) < groups // 2
+    splits = all_splits(groups, problem.device)
+    turns = torch.arange(1, count + 1, device=problem.device) % len(splits)
+    return splits[turns].expand(len(problem), -1, -1)
+
+
+def _rear_groups(problem: Problem, corners: Tensor) -> Tensor:
+    """Masks [S, N] of the half of the groups that lies farthest from each corner [S, 2]."""
+    array = problem.array
+    centres = problem.rest_positions.unflatten(0, (array.groups, -1)).mean(1) / array.pitch
+    # Rounded, so that groups in one line tie and go by their index.
+    depth = (corners @ centres.T).round(decimals=6)
+    return depth.argsort(dim=1, stable=True).argsort(1) < array.groups // 2
+
+
+def _own_starts(
+    problem: Problem, layout: Layout, plan: SearchPlan, free: Freedom, context: Context
+) -> Layout:
+    """The plan's starts [B·S], which keep whatever of the layout the search may not change.
+
+    In order: the array shifted towards the users; TX and RX in opposite corners; the grid
+    stretched at random; and every antenna at a random place.
+    """
+    count, array, rest = len(problem), problem.array, problem.rest_positions
+    corners = rest.new_tensor(_CORNERS[: plan.parted_starts]).view(-1, 2)
+    others = plan.stretched_starts + plan.scattered_starts
+    total = 1 + plan.parted_starts + others
+    tx, rx = (role[:, None].expand(-1, total, -1) for role in (layout.tx, layout.rx))
+    if free.roles and total > 1:
+        parted = _rear_groups(problem, corners).expand(count, -1, -1)
+        splits = torch.cat((parted, _random_splits(problem, context, others)), 1)
+        tx = torch.cat((tx[:, :1], splits[..., problem.group]), 1)
+        rx = ~tx
+    positions = layout.positions[:, None].expand(-1, total, -1, -1)
+    if free.positions:
+        low, high = array.room(problem.device, reachable=True)
+        least, most = low.amax(0), high.amin(0)
+        shifts = [_towards_users(problem).clamp(least, most).expand(-1, -1, array.size, -1)]
+        if plan.parted_starts:
+            sides = (rx.double() - tx.double())[:, 1 : 1 + len(corners), :, None]
+            shifts.append(array.shifted(sides * corners[:, None]) - rest)
+        if plan.stretched_starts:
+            chance = context.uniform(plan.stretched_starts, 2, 2, draw=2)
+            shifts.append(_stretched(problem, least, most, chance))
+        if plan.scattered_starts:
+            shifts.append(
+                low.lerp(high, context.uniform(plan.scattered_starts, *low.shape, draw=3))
+            )
+        positions = array.project(rest + torch.cat(shifts, 1))
+    positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
+    if free.positions and (plan.parted_starts or plan.scattered_starts):
+        positions = Region.of(problem).repaired(positions, rest.expand_as(positions))
+    return Layout(positions, tx, rx)
+
+
+def owners(problem: Problem, starts: int) -> Tensor:
+    """The instance [B·S] of each start."""
+    return torch.arange(len(problem) * starts, device=problem.device) // starts
+
+
+def all_starts(
+    problem: Problem,
+    base: Layout,
+    given: Sequence[Layout],
+    plan: SearchPlan,
+    free: Freedom,
+    context: Context,
+) -> Layout:
+    """[B·S]: for each instance the plan's own and then the given ones, with beams if need be."""
+    layouts = [_own_starts(problem, base, plan, free, context)] if plan.own_starts else []
+    layouts += given
+    numbers = torch.arange(sum(map(len, layouts)), device=problem.device).split(
+        [*map(len, layouts)]
+    )
+    order = torch.cat([each.view(len(problem), -1) for each in numbers], 1)
+    starts = joined(layouts)[order.flatten()]
+    if not free.beams:
+        return starts
+    count, beams = order.shape[1], min(plan.first_beams, plan.beams)
+    chance = context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1)
+    return completed(starts, mixed_beams(problem[owners(problem, count)], starts, chance))
+
+
+def leaders(merits: Tensor, kept: int, given: int) -> Tensor | slice:
+    """Of the starts [B, S], the numbers of the best few own ones, and of the `given` last ones.
+
+    A start that repeats another's merit has met it, and so comes last.
+    """
+    numbers = torch.arange(merits.numel(), device=merits.device).view_as(merits)
+    if kept >= (own := merits.shape[1] - given):
+        return slice(None)
+    merits, order = merits[:, :own].nan_to_num(-math.inf).sort(dim=1, descending=True, stable=True)
+    repeated = torch.nn.functional.pad(-merits.diff() <= _SAME_MERIT * merits[:, 1:].abs(), (1, 0))
+    best = order.gather(1, repeated.argsort(dim=1, stable=True))[:, :kept]
+    return torch.cat((numbers.gather(1, best), numbers[:, own:]), 1).flatten()

@@ -1,0 +1,110 @@
+"""The local model where the beams are chosen.
+
+Write v = √s·w for each beam, with n = ‖v‖², N = Σn and the amplitudes a = Σ_m v·h. Then s = n/N and
+x = |a|²/n keep every constraint for any v, so an unconstrained ascent serves. With a linear
+harvester this is Burer and Monteiro's factorisation of the covariance. For the slopes m in x and σ
+in s, and ν = Σ m·x over the users,
+
+    ∂/∂conj(v) = (Σ m·a·conj(h) + (σ − ν − Σ s·σ)·v) / N.
+
+At a stationary point v = Σ (m·a/ν)·conj(h). These coefficients of conj(h) give a weight to an
+antenna wherever it goes, and there it is worth Σ ν·|v|²/N over the beams.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from fdfans_torch.methods.plain_beams import unit_beams
+from fdfans_torch.methods.search.local_model import LocalModel, Point, Prices
+from fdfans_torch.methods.search.sampled import Worth
+from fdfans_torch.model.allocation import Layout
+from fdfans_torch.numerics.floats import TINY, squared
+from fdfans_torch.physics.beams.beam import Downlink
+
+_SAME_BEAM = 0.98  # |w·conj(w′)|² of two beams that count as one
+_SPARE_SHARE, _NEW_SHARE = 1e-3, 0.02  # of an equal share
+
+
+@dataclass(frozen=True, eq=False)
+class SteeredModel(LocalModel):
+    """The sums are Σ|h|² over RX, then each a as its two parts, and then each n."""
+
+    def sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
+        amplitudes = (beams[:, None] * tx[:, :, None]).flatten(1, 2) @ channel.mT
+        amplitudes = torch.view_as_real(amplitudes).view(*tx.shape[:2], -1)
+        return torch.cat((rx @ squared(channel).mT, amplitudes, tx @ squared(beams).mT), 2)
+
+    def _parts(self, sums: Tensor) -> tuple[Tensor, Tensor]:
+        """The parts of a [..., R, K, 2] and n [..., R], from sums without the uplink's."""
+        count = sums.shape[-1] // (2 * self.received.shape[1] + 1)
+        return sums[..., :-count].unflatten(-1, (count, -1, 2)), sums[..., -count:].clamp(min=TINY)
+
+    def downlink(self, sums: Tensor) -> Downlink:
+        parts, norms = self._parts(sums)
+        gains = parts[..., 0].square().addcmul_(parts[..., 1], parts[..., 1]) / norms[..., None]
+        return Downlink(gains.mT, norms / norms.sum(-1, keepdim=True))
+
+    def _priced(self, prices: Prices, sums: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """m·a [C, R, K], ν [C, R] and N [C, 1]."""
+        parts, norms = self._parts(sums[:, self.received.shape[1] :])
+        priced = torch.view_as_complex((parts * prices.by_gain.mT[..., None]).contiguous())
+        return priced, (prices.by_gain * prices.downlink.gains).sum(1), norms.sum(-1, keepdim=True)
+
+    def following(self, prices: Prices, sums: Tensor) -> Tensor:
+        priced, eigenvalues, _ = self._priced(prices, sums)
+        return priced / eigenvalues.clamp(min=TINY)[..., None]
+
+    def worth(self, prices: Prices, sums: Tensor) -> Worth:
+        priced, eigenvalues, total = self._priced(prices, sums)
+        weights = priced.conj() * (eigenvalues * total).clamp(min=TINY).rsqrt()[..., None]
+        return Worth(pad(prices.by_uplink[:, None], (0, 0, 0, 1)), weights)
+
+    def by_channel(self, prices: Prices, sums: Tensor, channel: Tensor, point: Point) -> Tensor:
+        priced, _, total = self._priced(prices, sums)
+        receiving = (2 * prices.by_uplink[..., None] * point.rx[:, None]) * channel
+        return receiving.baddbmm_((priced * (2 / total[..., None])).mT, point.beams.conj())
+
+    def by_beams(self, prices: Prices, sums: Tensor, channel: Tensor, point: Point) -> Tensor:
+        priced, eigenvalues, total = self._priced(prices, sums)
+        mean = (prices.downlink.shares * prices.by_share).sum(-1, keepdim=True)
+        pull = (prices.by_share - eigenvalues - mean)[..., None] * point.beams
+        return pull.baddbmm_(priced, channel.conj()).mul_((2 / total * point.tx)[:, None])
+
+    def scaled_beams(self, layout: Layout) -> Tensor:
+        assert layout.beams is not None and layout.beam_shares is not None
+        return layout.beams * layout.beam_shares.sqrt()[..., None] * layout.tx[:, None]
+
+    def with_beams(self, layout: Layout, beams: Tensor) -> Layout:
+        norms = squared(beams).sum(-1)
+        shares = norms / norms.sum(-1, keepdim=True).clamp(min=TINY)
+        return layout.replace(beams=unit_beams(beams), beam_shares=shares)
+
+    def renewed(self, point: Point, channel: Tensor, count: int) -> Point:
+        """Column generation. An ascent can only lose beams, by merging or by starving them.
+
+        Each spare one becomes the matched beam of one of the users who would gain most.
+        """
+        prices = self.prices(self.sums_at(point, channel), self.coupling(point))
+        beams = pad(point.beams, (0, 0, 0, max(0, count - point.beams.shape[1])))
+        shares, beams = squared(beams).sum(-1), unit_beams(beams)
+        numbers = torch.arange(beams.shape[1], device=beams.device)
+        alike = squared(beams @ beams.mH) > _SAME_BEAM
+        leader = shares[:, None].where(alike, -1.0).argmax(2, keepdim=True)
+        shares = (shares[..., None] * (leader == numbers)).sum(1)
+        shares = shares / shares.sum(-1, keepdim=True).clamp(min=TINY)
+        spare = (shares < _SPARE_SHARE / count) & (numbers < count)
+
+        matched = unit_beams(channel.conj() * point.tx[:, None])
+        harvested = self.harvester.power(self.received[..., None] * squared(channel @ matched.mT))
+        by_harvest = prices.by_uplink * (squared(channel) @ point.rx[..., None])[..., 0]
+        present = self.harvester.power(self.received[..., None] * prices.downlink.gains)
+        by_harvest = by_harvest / prices.downlink.mean(present).clamp(min=TINY)
+        order = (by_harvest[:, None] @ harvested)[:, 0].argsort(dim=1, descending=True, stable=True)
+        new = order.gather(1, (spare.cumsum(1) - 1).clamp(0, order.shape[1] - 1))
+        beams = matched.take_along_dim(new[..., None], 1).where(spare[..., None], beams)
+        return point.replace(
+            beams=beams * shares.where(~spare, _NEW_SHARE / count).sqrt()[..., None]
+        )

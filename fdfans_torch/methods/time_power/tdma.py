@@ -1,0 +1,72 @@
+"""One user at a time. This file picks the method that suits a link's goal and harvester.
+
+    linear harvester, plain WSR     `weighted_sum`: a dual in two prices
+    linear harvester, any goal      `general`: an interior point method
+    any other harvester             `one_level`: one of those, and then `stationary`
+
+With a linear harvester the schedule is optimal without self-interference, and in half duplex.
+"""
+
+import math
+from types import ModuleType
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.access import Access, Effort, Scheduled
+from fdfans_torch.methods.time_power import general, one_level, weighted_sum
+from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.gains import Gains
+from fdfans_torch.model.link import Link, link_at
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.physics.beams.beam import Downlink
+
+_EXACT_GAP, _ROUGH_GAP = 1e-9, 1e-3
+# Slot 0 then takes this little time, and all rates could be so much higher without it.
+_INSTANT_PAPR, _INSTANT_LOSS = 1e12, 2e-12
+
+
+def _linear_method(link: Link) -> ModuleType:
+    return weighted_sum if link.goal.is_weighted_sum else general
+
+
+class Tdma(Access):
+    """User k sends alone in slot k."""
+
+    def link(self, problem: Problem, layout: Layout, scheme: Scheme, gains: Gains) -> Link:
+        return link_at(problem, layout, gains).replace(half_duplex=scheme.half_duplex)
+
+    def schedule(
+        self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
+    ) -> Scheduled:
+        if link.harvest is not None:
+            return one_level.schedule(link, effort, start, self.schedule)
+        method = _linear_method(link)
+        if effort is Effort.ROUGH:
+            return method.relaxed_schedule(link, _ROUGH_GAP, start)
+        return method.best_schedule(link, start, nearby=effort is Effort.NEARBY)
+
+    def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
+        if (harvest := link.harvest) is None:
+            return _linear_method(link).relaxed_schedule(link, max(gap, _EXACT_GAP), start).bound
+        live, received = link.snr > 0, harvest.received
+        linear = link.replace(snr=harvest.highest_snr(link.papr) * live, harvest=None)
+        most = Downlink(received, harvest.shares).mean(harvest.harvester.envelope(received))
+        saturated = self.saturated_bound(link, harvest.scale * most * live, gap)
+        return torch.fmin(self.bound(linear, gap), saturated)
+
+    def saturated_bound(self, link: Link, snr: Tensor, gap: float) -> Tensor:
+        """[B], given that no user harvests more than gives it the g [B, K] with the whole budget.
+
+        Let every user have that much, in no time and without self-interference. Less energy need
+        not give proportionally less, so where energy is priced only infeasibility is proven.
+        """
+        instant = torch.full_like(link.papr, _INSTANT_PAPR)
+        free = link.replace(snr=snr, papr=instant, half_duplex=True, harvest=None)
+        bound, program = self.bound(free, gap) * (1 + _INSTANT_LOSS), link.goal.program()
+        priced = (program.energy_price > 0) | program.overhead.isfinite()
+        return bound.where(~priced | (bound < 0), math.inf)
+
+
+TDMA = Tdma()

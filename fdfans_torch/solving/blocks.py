@@ -1,0 +1,190 @@
+"""A solver's blocks for one batch: who proposes layouts, and how beams, time and power follow."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.access import Scheduled
+from fdfans_torch.methods.candidate import Candidate, evaluate
+from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.own import LayoutMethod
+from fdfans_torch.methods.plain_beams import (
+    completed,
+    joined,
+    lacks_beams,
+    matched_beams,
+    without_beams,
+)
+from fdfans_torch.methods.registry import TIME_POWER
+from fdfans_torch.methods.search.anchor import sensitivity
+from fdfans_torch.methods.search.pipeline import converged, search
+from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.methods.search.planning import local_plan, plan_for, thorough_plan
+from fdfans_torch.methods.settings import Solver, layout_methods
+from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.constraints import layout_feasible
+from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.numerics.batch import indices, put, repeated, where
+
+# From the blocks and the incumbent, whether the round is a run's first, and its number, to layouts.
+Block = Callable[["Blocks", Candidate, bool, int], Layout]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The choices of a solver under a scheme."""
+
+    problem: Problem
+    scheme: Scheme
+    solver: Solver
+    free: Freedom  # what the built-in search may change
+    plan: SearchPlan
+    methods: dict[str, LayoutMethod]  # by block: those that are not the built-in search
+
+    @classmethod
+    def of(cls, problem: Problem, scheme: Scheme, solver: Solver) -> Self:
+        methods, moves = layout_methods(solver, scheme), scheme.moves and problem.array.box_side > 0
+        free = Freedom(
+            positions=moves and solver.positions in ("search", "gradient"),
+            roles=scheme.chooses_roles and solver.roles == "search",
+            beams=has_beams(problem),
+        )
+        if not free.beams:
+            methods.pop("beams", None)
+        is_local = free.positions and solver.positions == "gradient"
+        plan = (local_plan if is_local else plan_for)(problem, free)
+        return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods)
+
+    def part(self, index: Tensor) -> Self:
+        return replace(self, problem=self.problem[index])
+
+    def thorough(self) -> Self:
+        return replace(self, plan=thorough_plan(self.problem, self.free, self.plan))
+
+    def sensitive(self, found: Candidate) -> Tensor:
+        """[B]: where what the built-in search misses costs so much that it goes on."""
+        if not self.free.positions or self.plan.sensitivity == 1:
+            return torch.zeros_like(found.merit, dtype=torch.bool)
+        return sensitivity(self.problem, found) > self.plan.sensitivity
+
+    @property
+    def in_order(self) -> list[Block]:
+        """Those of a round. The built-in search serves positions and roles as one block."""
+        built_in = {"positions": self.free.positions, "roles": self.free.roles, "beams": False}
+        blocks: list[Block] = [
+            partial(Blocks._propose, name=name) if name in self.methods else Blocks.search
+            for name, searched in built_in.items()
+            if searched or name in self.methods
+        ]
+        return list(dict.fromkeys(blocks))
+
+    def context(
+        self, opening: bool = True, number: int = 0, found: Candidate | None = None
+    ) -> Context:
+        return Context(
+            instance_id=self.problem.instance_id,
+            options=self.solver.options,
+            round=number,
+            opening=opening,
+            incumbent=found,
+            scheme_definition=self.scheme,
+            seed=self.solver.seed,
+        )
+
+    def admitted(self, layout: Layout) -> Layout:
+        """Beside a user's beam method, nothing else may bring beams."""
+        return without_beams(layout) if "beams" in self.methods else layout
+
+    def _propose(self, found: Candidate, opening: bool, number: int, name: str) -> Layout:
+        context = self.context(opening, number, found)
+        layout = self.methods[name](self.problem, found.allocation(self.problem), context)
+        return layout if name == "beams" else self.admitted(layout)
+
+    def opening(self, given: Sequence[Layout]) -> Candidate:
+        """The starts [B] each, and after them the built-in search's finalists if it comes first.
+
+        They are scored in one batch, which costs little more than either alone.
+        """
+        if self.in_order[:1] != [Blocks.search]:
+            return self.follow(joined(given))
+        # The plan's own starts take the place of the home layout.
+        starts = given[self.plan.own_starts :]
+        found = search(self.problem, given[0], starts, self.plan, self.free, self.context())
+        # The given layouts begin afresh, so that their scores do not depend on the search.
+        first = found.scheduled[: len(self.problem)]
+        fresh = first.replace(multipliers=Multipliers.linear(first.multipliers.weights))
+        start = Scheduled.cat([*[fresh] * len(given), found.scheduled])
+        return self.follow(joined([*given, self._kept_beams(found.layout)]), start)
+
+    def search(self, found: Candidate, opening: bool, number: int) -> Layout:
+        """The built-in search's finalists. Without restarts, a later round only follows on."""
+        plan = self.plan if opening or self.plan.restarts else self.plan.replace(own_starts=False)
+        context, layout = self.context(opening, number), found.layout
+        finalists = search(self.problem, layout, [layout], plan, self.free, context)
+        return self._kept_beams(finalists.layout)
+
+    def first_phase(self, found: Candidate, opening: bool, number: int) -> Layout:
+        """The finalists of a search for the highest share of the required rates that all can have.
+
+        The usual search turns to the objective as soon as its relaxation meets those rates, and so
+        may miss a layout that barely meets the true ones.
+        """
+        required = self.problem.required_rates
+        weights = required / required.amax(-1, keepdim=True)
+        sharing = self.problem.replace(objective="max_min", weights=weights, enforce_rates=False)
+        blocks = Blocks.of(sharing, self.scheme, self.solver)
+        finalists = blocks.follow(blocks.search(found, opening=True, number=number))
+        return self._kept_beams(finalists.layout)
+
+    def _kept_beams(self, layout: Layout) -> Layout:
+        return layout if self.solver.beams == "search" else without_beams(layout)
+
+    def follow(self, layout: Layout, start: Scheduled | None = None) -> Candidate:
+        """Let beams, time and power follow layouts [n·B]. Any beams of theirs are the start."""
+        problem = repeated(self.problem, len(layout) // len(self.problem), self.problem.device)
+        blocks, effort = replace(self, problem=problem), TIME_POWER[self.solver.time_power].run
+        if self.free.beams:
+            layout = blocks.with_beams(layout)
+        if not (self.free.beams and self.solver.beams == "search"):
+            return evaluate(problem, layout, self.scheme, effort, start)
+        found = converged(
+            problem, evaluate(problem, layout, self.scheme, start=start), self.scheme, self.plan
+        )
+        if self.solver.time_power == "dual":
+            return found
+        return evaluate(problem, found.layout, self.scheme, effort)
+
+    def as_given(self, layout: Layout) -> Candidate:
+        """As `follow`, but any beams that the layout has stay as they are."""
+        if not self.free.beams or layout.beams is None:
+            return self.follow(layout)
+        if len(index := indices(lacks_beams(layout))):
+            layout = put(layout, index, self.part(index).follow(layout[index]).layout)
+        return evaluate(self.problem, layout, self.scheme)
+
+    def with_beams(self, layout: Layout) -> Layout:
+        """The layout, with beams from the solver's method for each instance that has none."""
+        if len(index := indices(lacks_beams(layout))) == 0:
+            return layout
+        blocks, bare = self.part(index), Layout(layout.positions, layout.tx, layout.rx)[index]
+        problem = blocks.problem
+        if self.solver.beams == "search":
+            free = Freedom(positions=False, roles=False, beams=True)
+            plan = plan_for(problem, free).replace(own_starts=False)
+            found = search(problem, bare, [bare], plan, free, blocks.context()).layout
+        else:
+            found = matched_beams(problem, bare)
+        if method := self.methods.get("beams"):
+            # The matched beams are never the result, since the hardware that the method stands
+            # for may not form them. Without feasible beams from it, nothing is sent.
+            start, nothing = evaluate(problem, found, self.scheme), without_beams(found)
+            own = method(problem, start.allocation(problem), blocks.context(found=start))
+            own = completed(found.replace(beams=own.beams, beam_shares=own.beam_shares), nothing)
+            found = where(layout_feasible(problem, own, self.scheme), own, nothing)
+        return put(joined([layout, found])[: len(layout)], index, found)

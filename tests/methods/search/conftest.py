@@ -1,0 +1,22 @@
+import pytest
+import torch
+
+from fdfans_torch.methods.candidate import evaluate
+from fdfans_torch.methods.plain_beams import matched_beams
+from fdfans_torch.methods.search.anchor import model_around, point_at
+from fdfans_torch.model.problem import has_beams
+from fdfans_torch.model.schemes import SCHEMES
+
+
+@pytest.fixture
+def anchored():
+    """Makes a problem's local model at the home layout, and that layout as a point."""
+
+    def make(problem, smoothing=0.1, precision=torch.float64):
+        scheme = SCHEMES["fd_fans"]
+        layout = scheme.home(problem)
+        layout = matched_beams(problem, layout) if has_beams(problem) else layout
+        model = model_around(problem, evaluate(problem, layout, scheme), smoothing, precision)
+        return model, point_at(problem, model, layout)
+
+    return make
