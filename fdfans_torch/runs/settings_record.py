@@ -135,7 +135,11 @@ def _require_same(folder: Path, stored: Mapping[str, Any], config: Mapping[str, 
     before |= flattened(stored)
     # A method's imports may be loaded in one process and not in the next.
     keys = [key for key in before if key in now or not key.startswith(SOURCE)]
-    added = ("solver.options.", *(CONTENT for key in before if key.startswith(CONTENT)))
+    added = (
+        "solver.options.",
+        "solver.plan.",
+        *(CONTENT for key in before if key.startswith(CONTENT)),
+    )
     keys += [key for key in now if key.startswith(added) and key not in before]
     changes = [
         f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"

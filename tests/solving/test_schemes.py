@@ -121,6 +121,7 @@ SYSTEMS = [("paper", "fd_fans"), ("multipath", "hd_fans"), ("factory", "fd_fans"
 @pytest.mark.parametrize(
     ("key", "preset", "scheme"), [(key, *SYSTEMS[at % 3]) for at, key in enumerate(SWEEPS)]
 )
+@pytest.mark.slow
 def test_the_mean_gains_from_a_better_setting(preset, scheme, key):
     change = steps(preset, scheme, key)
     assert (change.mean(1) >= -2.2 * change.std(1) / math.sqrt(12) - 1e-9).all()

@@ -155,11 +155,10 @@ def sensitivity(problem: Problem, found: Candidate) -> Tensor:
     """About the share [B] by which the value varies with the antennas' places.
 
     A user's gain varies by as much as itself where there are fringes or coupling, and with the
-    distance by the array's size over that distance. The users vary independently.
+    distance by a box's side over that distance. The users vary independently.
     """
     utility = Utility.around(found.link, found.link.snr, found.scheduled, FINAL_SMOOTHING)
-    size = 2 * problem.rest_positions.abs().amax() + problem.array.box_side
-    nearness = size / problem.source_positions[:, :, 0].norm(dim=-1)
+    nearness = problem.array.box_side / problem.source_positions[:, :, 0].norm(dim=-1)
     variance = nearness.square() + (has_peaks(problem) or is_coupled(problem))
     return ((utility.weights.square() * variance).nansum(-1).sqrt() / utility.span).clamp(max=1)
 

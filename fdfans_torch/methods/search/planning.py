@@ -110,6 +110,8 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
     # Without interference an antenna's worth is smooth, and the polish alone finds its top.
     if free.positions and (has_peaks(problem) or array.port_step > 0):
         plan = plan.replace(passes=2, trials=4 if goal_of(problem).holds_rates else 2)
+        if array.independent and not free.beams:  # nobody waits for another's place
+            plan = plan.replace(exchange_steps=1)
         # The exchange leaves any start, so parted ones serve a weak coupling too.
         if plan.parted_starts:
             plan = plan.replace(shifted_start=False, exchange_steps=4)
@@ -129,29 +131,44 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
 
 
 def local_plan(problem: Problem, free: Freedom) -> SearchPlan:
-    """Only the polish, of the starts that it is given, and for as long as they need."""
-    plan = plan_for(problem, free).replace(own_starts=False, passes=0, sensitivity=1.0)
-    return plan.replace(stages=max(plan.stages, 2), polish_steps=30, last_softness=0.005)
+    """Only the polish, of the starts that it is given, and for as long as they need.
+
+    Without peaks that is the default, whose starts are only the ascent's long first step.
+    """
+    plan = plan_for(problem, free).replace(passes=0, sensitivity=1.0)
+    if not has_peaks(problem):
+        return plan
+    return plan.replace(
+        own_starts=False,
+        stages=max(plan.stages, 4),
+        polish_steps=50,
+        first_softness=0.5,
+        last_softness=0.005,
+        tolerance=min(plan.tolerance, 1e-6),
+    )
 
 
 def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchPlan:
     """More starts than the `usual` plan, on a finer lattice, and for longer."""
     more = max(min(_THOROUGH_ANTENNAS // problem.array.size, 48) // 2, 2)
+    # Without peaks there are few optima. In boxes of their own, antennas are in nobody's way.
+    packed = not problem.array.independent
+    more = more if has_peaks(problem) and packed else 2
     plan = usual.replace(
         stretched_starts=min(2 * usual.stretched_starts + more, MOST_STARTS),
         scattered_starts=min(2 * usual.scattered_starts + more, MOST_STARTS),
         finalists=min(usual.finalists + more // 3, MOST_STARTS),
         favour=1.0,
         hoped_passes=min(usual.hoped_passes, 1),
-        passes=max(usual.passes, 3) * usual.own_starts,
+        passes=max(usual.passes, 3) if usual.passes else 0,
         exchange_steps=max(usual.exchange_steps, 5),
         last_step=min(usual.last_step, 1 / 8),
-        wide_offers=True,
+        wide_offers=packed,
         trials=max(usual.trials, 4),
         stages=max(usual.stages, 4),
         polish_steps=max(usual.polish_steps, 40),
         last_softness=0.002,
-        restarts=1,
+        restarts=int(has_peaks(problem) and packed),
     )
     # Under chosen beams the number of starts matters more than how finely each is searched.
     if free.beams and not usual.passes and usual.own_starts and free.positions:

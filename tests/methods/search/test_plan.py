@@ -131,3 +131,8 @@ def test_rates_that_max_min_delivers_are_met_under_another_objective():
     rates = 0.95e6 * fd.solve(problem, scheme="asymmetric").value[:, None].expand(-1, 4)
     asked = problem.replace(objective="efficiency", enforce_rates=True, required_rates=rates)
     assert (fd.solve(asked, scheme="asymmetric").value > 0).all()
+
+
+def test_the_local_solver_reaches_the_default_in_line_of_sight():
+    problem = fd.Scenario().sample(4)
+    torch.testing.assert_close(fd.solve(problem, LOCAL).value, fd.solve(problem).value)
