@@ -142,7 +142,7 @@ def local_plan(problem: Problem, free: Freedom) -> SearchPlan:
         own_starts=False,
         stages=max(plan.stages, 4),
         polish_steps=50,
-        first_softness=0.5,
+        first_softness=plan.first_softness if free.beams else 0.5,
         last_softness=0.005,
         tolerance=min(plan.tolerance, 1e-6),
     )
