@@ -176,7 +176,6 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             stretched_starts=64,
             scattered_starts=96,
             finalists=10,
-            passes=0,
             stages=7,
             polish_steps=25,
             first_smoothing=1.5,
