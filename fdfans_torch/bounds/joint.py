@@ -9,9 +9,9 @@ import math
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.response import TINY
 from fdfans_torch.model.problem import Problem, sources_of
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.physics.channel import TURN, Sources
 from fdfans_torch.physics.tiles import normalised, tile_error, tile_fields

@@ -57,3 +57,7 @@ class Access(ABC):
     @abstractmethod
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         """[B]: no schedule of the link has a higher merit. A relative `gap` only loosens it."""
+
+    @abstractmethod
+    def saturated_bound(self, link: Link, snr: Tensor, gap: float) -> Tensor:
+        """As `bound`, if no user harvests more than gives it the g [B, K] with the whole budget."""

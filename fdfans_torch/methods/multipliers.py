@@ -14,20 +14,24 @@ from fdfans_torch.numerics.floats import TINY
 class Multipliers(Batch):
     """At the best schedule, a WSR under `weights` has the objective's slopes in the gains."""
 
+    _ragged = ("prices",)
+
     weights: Tensor  # [B, K] λ, the Lagrange multipliers of the rates, to any common scale
     curvature: Tensor  # [B, K] c from 0 to 1, as in `Objective.curvature`
     floor_weights: Tensor  # [B, K] ν, the part of λ that is owed to a required rate
-    prices: Tensor  # [B, 2] of time, in the form in which a schedule's method would begin at them
+    prices: Tensor  # [B, n] what a schedule's method needs to begin here again; zeros if nothing
 
     @classmethod
-    def of(cls, curvature: float, own: Tensor, floor_weights: Tensor) -> Self:
+    def of(
+        cls, curvature: float, own: Tensor, floor_weights: Tensor, prices: Tensor | None = None
+    ) -> Self:
         """From the objective's curvature, its `own` part of λ, and ν.
 
         A required rate makes its part of the multiplier fall as steeply as under max-min.
         """
         weights, bent = own + floor_weights, curvature * own + floor_weights
         unit = weights.amax(-1, keepdim=True).clamp(min=TINY)
-        prices = unit.new_zeros(len(unit), 2)
+        prices = unit.new_zeros(len(unit), 2) if prices is None else prices
         return cls(weights / unit, bent / weights.clamp(min=TINY), floor_weights / unit, prices)
 
     @classmethod

@@ -11,6 +11,7 @@ from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import Gains, coupling_at, gains_of
 from fdfans_torch.model.problem import Problem, interference_of
 from fdfans_torch.numerics.batch import Batch, map_tensors, where
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.objectives.objective import Terms
@@ -25,6 +26,20 @@ class Schedule(Batch):
 
     time: Tensor
     relative_power: Tensor
+
+    @classmethod
+    def merged(cls, times: Tensor, charging: Tensor, papr: Tensor) -> Self:
+        """Each user's silent time and its time at the peak [2, K, B] as one slot.
+
+        Slot 0 lasts `charging` [1, B], at the peak ratio [B].
+        """
+        time, radiating = torch.cat((charging, times.sum(0))), torch.cat((charging, times[1]))
+        power = radiating / (time + TINY**2) * papr
+        return cls(time.T.contiguous(), power.T.contiguous())
+
+    def levels(self, papr: Tensor) -> Tensor:
+        """The powers [B, K+1] as shares of the peak ratio [B], or of their own highest above it."""
+        return self.relative_power / self.relative_power.amax(1).maximum(papr)[:, None]
 
     @property
     def slots(self) -> Slots:

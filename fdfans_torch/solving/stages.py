@@ -50,7 +50,7 @@ def _conclude(
     ):
         # The search's own bound is for another channel, one power level or fewer users, or loose.
         link = link.replace(goal=goal)
-        bound = access.bound(link.harmless(link.valid()))
+        bound = access.bound(link.harmless(link.valid()), start=best.scheduled)
     figures = {
         "value": goal.merit(rates, best.scheduled.schedule.spent),
         "wsr": (problem.weights * rates).sum(-1),

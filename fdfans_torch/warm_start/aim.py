@@ -8,7 +8,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Effort
 from fdfans_torch.methods.candidate import evaluate
-from fdfans_torch.methods.time_power import general, weighted_sum
+from fdfans_torch.methods.time_power.tdma import linear_schedule
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import Link, Schedule, unit_link
@@ -63,6 +63,5 @@ class Aim(Batch):
         link = link.replace(
             snr=link.snr * share[:, None] * (total / 2).square(), inr=link.inr * leak
         )
-        method = weighted_sum if link.goal.is_weighted_sum else general
-        found = method.relaxed_schedule(link, _GAP, None)
+        found = linear_schedule(link, _GAP)
         return cls.of(link, found.schedule, found.multipliers.weights, total)

@@ -1,127 +1,187 @@
 """The minimum of the WSR's dual in a few steps: Newton's method on a predicted on-off pattern.
 
-A user is on while its margin m + ΔΛ₀/(α·n_off) − ΔΛ₁/(α·n_on) is positive. As in a fractional
-knapsack, users go on by falling t = α·n_on·m until one does not fit. With the others' choices a
-user leaves the demands T₀ and T₁, which fall with their prices at the mean rates s₀ and s₁. So
+A user prefers on while its margin m = ln(v_on/v_off) is positive. To first order that is
 
-    ΔΛ₀ = min(ln(T₀/(1 − 1/ρ))/s₀, the break-even step),       ΔΛ₁ = t + ΔΛ₀·n_on/n_off
+    m + ΔΛ₀/(α·n_off) − ΔΛ₁/(α·n_on) > 0,      or  ΔΛ₁ < t + r·ΔΛ₀,    t = α·n_on·m,  r = n_on/n_off.
 
-make it indifferent, and it fits if Λ₁ + ΔΛ₁ ≥ 0 and T₁·e^(−s₁·ΔΛ₁) ≤ 1/ρ. Where a part of it would
-fit, it is on for the share θ that the budgets leave, and `price_step` keeps its margin at 0.
-The method can cycle, so it counts only where the duality gap closes.
+As in a fractional knapsack, users go on by falling t until one does not fit. With the others'
+choices a user leaves the demands T₀ and T₁, which fall with their prices at the mean rates s₀ and
+s₁. So ΔΛ₀ = min(ln(T₀/(1 − 1/ρ))/s₀, the break-even step) and ΔΛ₁ = t + r·ΔΛ₀ make it indifferent,
+and it fits if Λ₁ + ΔΛ₁ ≥ 0 and T₁·e^(−s₁·ΔΛ₁) ≤ 1/ρ. Where a part of it would fit, it is on for the
+share θ that the budgets leave, and the prices' step keeps its margin at 0.
+
+A restriction of `concave.py` is the same problem with surcharges on each user's two prices:
+α·c₀ and α·(c₁ − ln(1 + s)). Its tangents follow the levels that the steps find. The method can
+cycle, so it counts only where the duality gap closes.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.prices import (
-    Demand,
-    Relaxed,
-    Users,
-    block_length,
-    dual_value,
-    margins,
-    price_step,
-    responses,
-)
-from fdfans_torch.methods.time_power.response import TINY
-from fdfans_torch.numerics.iterate import iterate
-from fdfans_torch.numerics.kernels import kernel
+from fdfans_torch.methods.time_power.concave import tangent_costs
+from fdfans_torch.methods.time_power.prices import Users, block_length, responses
+from fdfans_torch.numerics.batch import best_copies
+from fdfans_torch.numerics.floats import TINY
+from fdfans_torch.numerics.iterate import iterate, select
+from fdfans_torch.numerics.kernels import kernel, without_autograd
 
-_ITERATIONS = 7
+_ITERATIONS = 10
+_PATTERN_ITERATIONS = 4, 20  # before and after the patterns are compared
+_PATTERN_GAP = 1e-7
 _STIFFNESS = 1e6  # ∂θ/∂m, of the penalty that stands for m + Δm = 0
+_MOST_COMPARED_USERS = 32
+_PROHIBITIVE, _SILENT = 200.0, 1e-50  # a surcharge in nats, and a level that it stays below
+_FOLLOW_BELOW = 1e-2  # the relative gap from which tangents follow
+_HOPE = 10  # what following may yet gain, over what it gained in the last step
 
 
-class _Market(NamedTuple):
-    """What predicts the prices of a pattern. [B] each."""
+class Priced(NamedTuple):
+    """Prices, and the dual's own primal at them. Values are in nats, for weights of at most 1."""
 
-    off_price: Tensor
-    on_price: Tensor
-    off_decay: Tensor  # s₀
-    on_decay: Tensor  # s₁
-    break_even: Tensor
-    papr: Tensor
-
-    def slack(
-        self, off_demand: Tensor, on_demand: Tensor, turning: Tensor, ratio: Tensor
-    ) -> Tensor:
-        """Not negative where a user with t = `turning` and n_on/n_off = `ratio` fits.
-
-        It is no mask, since a compiled kernel stores masks slowly.
-        """
-        clearing = (off_demand.clamp(min=TINY) / (1 - 1 / self.papr)).log_().div_(self.off_decay)
-        step = turning.addcmul(ratio, clearing.clamp_(-self.off_price, self.break_even))
-        return step.sub_(
-            (on_demand * self.papr).log_().div_(self.on_decay).clamp_(min=-self.on_price)
-        )
+    done: Tensor  # [B] whether the gap between the two has closed
+    prices: Tensor  # [2, B]
+    primal: Tensor  # [B]
+    dual: Tensor  # [B] D, and in a restriction what it may reach as its tangents follow
+    time: Tensor  # [2, K, B] each user's, per unit of energy
+    surcharges: Tensor  # [2, K, B] over α in a restriction, and otherwise [2, 1, B] zeros
 
 
-def _by_rank(turning: Tensor, *times: Tensor) -> list[Tensor]:
-    """For each user the sums [K, B] over those whose t is at least its own."""
-    # Comparing all pairs is quicker than sorting, for as few users as this method is given.
+class _Marginal(NamedTuple):
+    """The user whose slot is split."""
+
+    turning: Tensor  # [B] t
+    ratio: Tensor  # [B] r
+    shift: Tensor  # [2, B] how much T₀ falls and T₁ rises with t + r·ΔΛ₀ − ΔΛ₁; 0 without one
+
+
+def _sums_by_rank(turning: Tensor, time: Tensor) -> Tensor:
+    """For each user, the sum of the times [2, K, B] of those whose t is at least its own."""
+    if len(turning) > _MOST_COMPARED_USERS:
+        order = turning.argsort(dim=0, descending=True, stable=True).expand_as(time)
+        return time.scatter(1, order, time.gather(1, order).cumsum(1))
+    # For a few users, comparing all pairs is quicker than sorting.
     if torch.compiler.is_compiling():
-        return [time[:, None].where(turning[:, None] >= turning, 0.0).sum(0) for time in times]
+        return time[:, None].where(turning >= turning[:, None], 0.0).sum(2)
     # Unfused, the pairs go through memory, and float32's digits are enough to rank.
     keys = turning.float()
-    ahead = torch.ge(keys[:, None], keys, out=keys.new_empty(len(keys), *keys.shape))
-    return [(ahead * time.float()[:, None]).sum(0).double() for time in times]
+    ahead = torch.ge(keys, keys[:, None], out=keys.new_empty(len(keys), *keys.shape))
+    return (ahead * time.float()[:, None]).sum(2).double()
+
+
+def _price_step(
+    users: Users, prices: Tensor, demand: Tensor, slope: Tensor, profit: Tensor, split: _Marginal
+) -> Tensor:
+    """ΔΛ [2, B], from T and −∂T/∂Λ [2, B] at a fixed θ, and the profit Σv − (Λ₀ − Λ₁)/ρ [B].
+
+    Demand falls about exponentially with price, so Newton's method is applied to ln T. The step
+    ΔΛ₁ = base + lift·ΔΛ₀ clears T₁, unless it would make Λ₁ negative. ΔΛ₀ is then the smaller of
+    the step that clears T₀ and the break-even step profit/(T₀ + 1/ρ).
+    """
+    (off_price, on_price), (given, gained), (off_slope, on_slope) = prices, split.shift, slope
+    excess = demand * ((demand + TINY) / users.supply).log()
+    on_stiffness, coupling, lowest = on_slope + gained, given * split.ratio, -on_price
+    # Without any demand a price falls to 0.
+    base = excess[1].addcmul(gained, split.turning).add(lowest, alpha=TINY) / on_stiffness
+    lift, off_excess = gained * split.ratio / on_stiffness, excess[0].addcmul(given, -split.turning)
+    free = off_excess.addcmul(given, base) / off_slope.addcmul(coupling, on_slope / on_stiffness)
+    clearing = free.maximum(off_excess.addcmul(given, lowest) / (off_slope + coupling))
+    break_even = profit / (demand[0] + users.supply[1])
+    step = clearing.minimum(break_even).where(demand[0] * (users.papr - 1) > 0, break_even)
+    # At low SNR the price is tiny, and must fall by factors.
+    relative = (step / off_price).clamp(min=-999)
+    step = off_price * relative / (1 - relative.clamp(max=0))
+    return torch.stack((step, base.addcmul(lift, step).maximum(lowest)))
+
+
+def _surcharges(peak_inr: Tensor, levels: Tensor) -> Tensor:
+    """[2, K, B]. A slot whose level [K, B] is 0 stays silent."""
+    off_cost, on_cost = tangent_costs(peak_inr, levels)
+    on_cost = (on_cost - peak_inr.log1p()).masked_fill(levels < _SILENT, _PROHIBITIVE)
+    return torch.stack((off_cost, on_cost)).relu()
 
 
 @kernel
-def _step(state: Relaxed, fixed: tuple[Users, Tensor]) -> Relaxed:
-    (users, gap), off_price, on_price = fixed, state.off_price, state.on_price
-    (off, on), papr = responses(users, off_price, on_price), users.papr
-    value = torch.maximum(off.value, on.value).sum(0)
-    dual = dual_value(off_price, on_price, value, papr)
-    off_scale, on_scale = users.weights * off.lambert, users.weights * on.lambert
-    off_slope, on_slope = off.time / (off_scale * off.lambert), on.time / (on_scale * on.lambert)
-    all_off = off.time.sum(0) + TINY
-    decays = off_slope.sum(0) / all_off + TINY, on_slope.sum(0) / (on.time.sum(0) + TINY) + TINY
-    market = _Market(off_price, on_price, *decays, value - (off_price - on_price) / papr, papr)
+def _step(state: Priced, fixed: tuple[Users, Tensor, Tensor], restricted: bool) -> Priced:
+    (users, gap, incumbent), prices, surcharges = fixed, state.prices, state.surcharges
+    slot = responses(users, surcharges.addcdiv(prices[:, None], users.weights))
+    (off_price, on_price), supply = prices, users.supply
+    cost = (off_price - on_price) * supply[1]
+    profit = slot.value.amax(0).sum(0) - cost
+    dual = off_price + profit.relu()
+    scale = users.weights * slot.lambert
+    slope, totals = slot.time / (scale * slot.lambert), slot.time.sum(1, True) + TINY
+    decay, lowest = slope.sum(1, True) / totals + TINY, -prices[:, None]
 
-    turning = margins(users, off, on).mul_(on_scale)
-    left, taken = _by_rank(turning, off.time, on.time)
-    fits = market.slack(all_off - left, taken, turning, on_scale / off_scale) >= 0
+    def slack(moved: Tensor, turning: Tensor, ratio: Tensor) -> Tensor:
+        """Not negative where a user fits, once the times `moved` [2, n, B] have gone on."""
+        demand = torch.stack(((totals[0] - moved[0]).clamp_(min=1e-100), moved[1]))
+        off, on = demand.div_(supply[:, None]).log_().div_(decay).clamp_(min=lowest)
+        return turning.addcmul(ratio, off.clamp_(max=profit)).sub_(on)
+
+    turning = (slot.rate[0] - slot.rate[1]).sub_(users.peak_inr.log1p()).mul_(scale[1])
+    fits = slack(_sums_by_rank(turning, slot.time), turning, scale[1] / scale[0]) >= 0
     side = (turning - turning.masked_fill(fits, -torch.inf).amax(0)).sign_()
-    above, first = side.clamp(min=0), side.abs_().neg_().add_(1)
     # Users who tie as the first that does not fit are taken to be alike.
-    count = first.sum(0) + TINY
-    turning, off_scale, on_scale = (
-        (first * each).sum(0) / count + TINY for each in (turning, off_scale, on_scale)
-    )
-    own_off, own_on = ((first * slot.time).sum(0) + TINY for slot in (off, on))
-    left, taken = all_off - (above * off.time).sum(0), (above * on.time).sum(0)
-    partly = market.slack(left, taken, turning, on_scale / off_scale) >= 0
-    share = ((1 / papr - taken) / own_on).minimum((left - 1 + 1 / papr) / own_off).clamp(0, 1)
-    on_share = above.addcmul_(first, share * partly)
-    off_share = 1 - on_share
-
-    off_time, on_time = off_share * off.time, on_share * on.time
-    off_demand, on_demand = off_time.sum(0), on_time.sum(0)
-    primal = (off_time * off.rate).addcmul_(on_time, on.rate).mul_(users.weights).sum(0)
-    done = dual - primal / block_length(off_demand, on_demand, papr) <= gap * dual + 1e3 * TINY
-
-    given, gained = (_STIFFNESS * time * partly / on_scale for time in (own_off, own_on))
+    above, first = side.relu(), 1 - side.abs_()
+    count, moved = first.sum(0) + TINY, (above * slot.time).sum(1)
+    turning, own = (first * turning).sum(0) / count, (first * slot.time).sum(1)
+    off_scale, on_scale = (first * scale).sum(1) / count + TINY
     ratio = on_scale / off_scale
-    off_slope, on_slope = off_slope.mul_(off_share).sum(0), on_slope.mul_(on_share).sum(0)
-    off_step, on_step = price_step(
-        off_price,
-        on_price,
-        Demand(off_demand, off_slope + given * ratio, -given, -given * turning),
-        Demand(on_demand, -gained * ratio, on_slope + gained, gained * turning),
-        off_share.mul_(off.value).addcmul_(on_share, on.value).sum(0),
-        papr,
-    )
-    prices = off_price.where(done, off_price + off_step), on_price.where(done, on_price + on_step)
-    return Relaxed(done, *prices, dual, off_time, on_time)
+    partly = slack(moved[:, None], turning, ratio)[0] >= 0
+    room = (torch.stack((totals[0, 0] - supply[0], supply[1])) - moved) / (own + TINY)
+    on_share = above.addcmul(first, room.amin(0).clamp(0, 1) * partly)
+    shares = torch.stack((1 - on_share, on_share))
+
+    time = shares * slot.time
+    demand, earned = time.sum(1), (shares * slot.value).sum((0, 1))
+    length = block_length(demand, users)
+    primal = (earned + (prices * demand).sum(0)) / length
+    done = dual - primal <= gap * dual + 1e3 * TINY
+    if restricted:
+        followed = _surcharges(users.peak_inr, time[1] / (time.sum(0) + TINY))
+        gain = ((surcharges - followed).mul_(time).sum(0) * users.weights).sum(0) / length
+        following = dual - primal < _FOLLOW_BELOW * dual
+        primal, dual = primal + gain, dual.add(gain * following, alpha=_HOPE)
+        done = (done & (gain <= gap * dual)) | (dual < incumbent)
+        surcharges = followed.where(following & ~done, surcharges)
+
+    split = _Marginal(turning, ratio, own * (_STIFFNESS * partly / on_scale))
+    slope = slope.mul_(shares).sum(1) + TINY
+    stepped = prices + _price_step(users, prices, demand, slope, earned - cost, split)
+    return Priced(done, prices.where(done, stepped), primal, dual, time, surcharges)
 
 
-def minimise(users: Users, gap: float, off_price: Tensor, on_price: Tensor) -> Relaxed:
-    """From these prices [B] to a relative gap, where the result says `done`."""
-    times = (torch.zeros_like(users.gain) for _ in range(2))
-    start = Relaxed(off_price < 0, off_price, on_price, off_price.clone(), *times)
-    return iterate(
-        _step, start, (users, torch.full_like(off_price, gap)), limit=_ITERATIONS, axis=-1
-    )
+def _opening(users: Users, prices: Tensor, surcharges: Tensor) -> Priced:
+    zeros = torch.zeros_like(users.papr)
+    return Priced(zeros > 0, prices, zeros, zeros + 1, torch.zeros_like(users.gain), surcharges)
+
+
+@without_autograd
+def relax(users: Users, prices: Tensor, gap: float) -> Priced:
+    """From these prices [2, B] to a relative gap, where the result says `done`."""
+    start = _opening(users, prices, torch.zeros_like(prices[:, None]))
+    fixed, step = (users, gap * start.dual, start.primal), partial(_step, restricted=False)
+    return iterate(step, start, fixed, limit=_ITERATIONS, axis=-1, kept=5)
+
+
+@without_autograd
+def restrict(users: Users, prices: Tensor, patterns: Tensor, known: Tensor) -> Priced:
+    """The best local optimum from the levels [S, B, K], beginning at these prices [2, B].
+
+    A pattern is given up once it cannot beat the `known` value [B], or after a few steps the
+    others. The result is `done` where all patterns are.
+    """
+    count, levels = len(patterns), patterns.flatten(0, 1).T.contiguous()
+    copies = torch.arange(len(known), device=known.device).repeat(count)
+    users, step = select(users, copies, -1), partial(_step, restricted=True)
+    state = _opening(users, prices[:, copies], _surcharges(users.peak_inr, levels))
+    gaps, incumbent = _PATTERN_GAP * state.dual, known[copies]
+    for limit in _PATTERN_ITERATIONS:
+        state = iterate(step, state, (users, gaps, incumbent), limit=limit, axis=-1)
+        incumbent = state.primal.view(count, -1).amax(0).maximum(known)[copies]
+        state = state._replace(done=state.done | (state.dual < incumbent))
+    best = select(state, best_copies(state.primal.view(count, -1)), -1)
+    return best._replace(done=state.done.view(count, -1).all(0))

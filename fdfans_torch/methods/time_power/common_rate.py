@@ -22,12 +22,12 @@ from torch import Tensor
 from fdfans_torch.methods.time_power.optimum import Optimum
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import choose
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.projections import capped_simplex
 
 _ITERATIONS = 8
 _SETTLED = 3e-6  # a step this short leaves an error of some ten times its square
-_TINY = 1e-300
 
 
 class _Iterate(NamedTuple):
@@ -37,78 +37,54 @@ class _Iterate(NamedTuple):
     level: Tensor  # [B, 1] κ
 
 
-class _Users(NamedTuple):
-    gain: Tensor  # [B, K] g
-    weights: Tensor  # [B, K] α
-    papr: Tensor  # [B, 1]
-
-
-class _Model(NamedTuple):
-    """[B, K] each."""
-
-    rate: Tensor  # δ·ln w
-    by_rate: Tensor  # 1/φ
-    slope: Tensor  # δ′
-    curvature: Tensor  # δ″
-    slope_by_time: Tensor  # ∂δ′/∂δ at a fixed e
-    room: Tensor  # 1 − ρδ′, how fast e gains on its limit ρδ
-    peak_price: Tensor  # ω
-
-
-def _model(state: _Iterate, users: _Users) -> _Model:
-    sinr = users.gain * (1 - state.energy) / state.time
+def _slopes(state: _Iterate, link: Link) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor, Tensor]:
+    """w − 1, ln w, 1/φ, δ′, 1 − ρδ′ and ω. [B, K] each."""
+    sinr = link.snr * (1 - state.energy) / state.time
     efficiency, inverse = sinr.log1p(), (1 + sinr).reciprocal()
     by_rate = efficiency.addcmul(sinr, inverse, value=-1).reciprocal()
-    slope = users.gain * inverse * by_rate
-    curvature = (users.gain.addcmul(sinr, slope) * inverse).square() * by_rate / state.time
-    room = (1 - users.papr * slope).clamp(min=_TINY)
-    peak_price = (state.level - slope).clamp(min=0) / room
-    slope_by_time = slope * efficiency * sinr * inverse * by_rate / state.time
-    rate = state.time * efficiency
-    return _Model(rate, by_rate, slope, curvature, slope_by_time, room, peak_price)
+    slope = link.snr * inverse * by_rate
+    room = (1 - link.papr[:, None] * slope).clamp(min=TINY)
+    return sinr, efficiency, by_rate, slope, room, (state.level - slope).relu() / room
 
 
-def _step(state: _Iterate, users: _Users) -> _Iterate:
-    _, time, energy, level = state
-    model, papr = _model(state, users), users.papr
-    weights = (1 - papr * model.peak_price) * model.by_rate  # λ
-    used = (time - level * energy).addcmul(model.peak_price, energy - papr * time)
-    spare = 1 - level - used.addcmul(weights, model.rate, value=-1).sum(-1, keepdim=True)
-    common = spare / (weights * users.weights).sum(-1, keepdim=True)
-    moved = time.addcmul(users.weights * common - model.rate, model.by_rate).maximum(time / 4)
+def _step(state: _Iterate, link: Link) -> _Iterate:
+    (_, time, energy, level), papr = state, link.papr[:, None]
+    sinr, efficiency, by_rate, slope, room, peak_price = _slopes(state, link)
+    rate, weights = time * efficiency, (1 - papr * peak_price) * by_rate  # R and λ
+    used = (time - level * energy).addcmul(peak_price, energy - papr * time)
+    spare = 1 - level - used.addcmul(weights, rate, value=-1).sum(-1, keepdim=True)
+    common = spare / (weights * link.weights).sum(-1, keepdim=True)
+    moved = time.addcmul(link.weights * common - rate, by_rate).maximum(time / 4)
 
-    most = energy.addcdiv(papr * moved - energy, model.room).clamp(min=0).minimum((1 + energy) / 2)
-    along = model.curvature.reciprocal()
-    first = model.slope.addcmul(model.slope_by_time, moved - time)
+    most = energy.addcdiv(papr * moved - energy, room).relu().minimum((1 + energy) / 2)
+    bend = by_rate / (time * (1 + sinr))
+    curvature = link.snr.addcmul(sinr, slope).square() * bend / (1 + sinr)  # δ″
+    first = slope.addcmul(slope * efficiency * sinr * bend, moved - time)  # δ′ at the new δ
+    along = curvature.reciprocal()
     wanted = energy.addcmul(1 / papr - first, along)
-    total = wanted.clamp(min=0).minimum(most).sum(-1, keepdim=True)
+    total = wanted.relu().minimum(most).sum(-1, keepdim=True)
     filled = capped_simplex(wanted, torch.ones_like(along), total.clamp(max=1), most, along)
     change = filled - energy
-    slope = first.addcmul(model.curvature, change)
+    slope = first.addcmul(curvature, change)
     level = (slope * (filled > 0)).amax(-1, keepdim=True).where(total > 1, 1 / papr)
     moved = moved.addcmul(first + slope, change, value=0.5).maximum(time / 4)
     settled = ~(((moved - time).abs() / time + change.abs()).amax(-1) > _SETTLED)
-    stepped = _Iterate(settled, moved, filled, level)
-    return _Iterate(
-        *(choose(state.done, old, new) for old, new in zip(state, stepped, strict=True))
-    )
+    pairs = zip(state, (settled, moved, filled, level), strict=True)
+    return _Iterate(*(choose(state.done, old, new) for old, new in pairs))
 
 
 def common_rate_optimum(link: Link) -> Optimum:
     """For a link on which every user has a gain and a weight."""
-    users = _Users(link.snr, link.weights, link.papr[:, None])
-    time = link.weights / (link.snr * link.snr.shape[1]).log1p()
+    papr, time = link.papr[:, None], link.weights / (link.snr * link.snr.shape[1]).log1p()
     time = time / time.sum(-1, keepdim=True)
-    start = _Iterate(link.papr < 0, time, time / 2, torch.zeros_like(users.papr))
-    found = iterate(_step, start, users, limit=_ITERATIONS, test_every=1)
-
-    model = _model(found, users)
-    charging = (1 - found.energy.sum(-1, keepdim=True)).clamp(min=0) / users.papr
+    found = iterate(
+        _step, _Iterate(link.papr < 0, time, time / 2, 0 * papr), link, limit=_ITERATIONS
+    )
+    _, _, by_rate, _, _, peak_price = _slopes(found, link)
+    charging = (1 - found.energy.sum(-1, keepdim=True)).relu() / papr
     time = torch.cat((charging, found.time), 1)
-    levels = (found.energy / (users.papr * found.time)).clamp(max=1)
-    power = users.papr * torch.cat((charging.sign(), levels), 1)
+    power = torch.cat((charging.sign() * papr, (found.energy / found.time).minimum(papr)), 1)
     schedule = Schedule(time / time.sum(-1, keepdim=True).clamp(min=1), power)
-    weights = (1 - users.papr * model.peak_price).clamp(min=0) * model.by_rate
-    nothing, on_price = torch.zeros_like(weights), (1 - link.papr * found.level[:, 0]).clamp(min=0)
-    off_price = torch.ones_like(on_price)
-    return Optimum(schedule, link.merit(schedule), weights, nothing, off_price, on_price)
+    weights = (1 - papr * peak_price).relu() * by_rate
+    prices = torch.cat((torch.ones_like(papr), (1 - papr * found.level).relu()), 1)
+    return Optimum(schedule, link.merit(schedule), weights, 0 * weights, prices)

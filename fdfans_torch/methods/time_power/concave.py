@@ -27,11 +27,24 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.model.link import Link
-from fdfans_torch.objectives.objective import Program
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 # Required rates are aimed at with this margin, so that rounding leaves them met.
 RATE_MARGIN = 2e-10
+
+
+class Parts(NamedTuple):
+    """Views of a stack [N, B] with a row for each positive variable x, or for each multiplier z."""
+
+    limits: Tensor  # [2, B] the unused time and slot 0, or Λ₀ and Λ₁
+    shared: Tensor  # [2, B] E and t
+    unspent: Tensor  # [B] 1 − E
+    times: Tensor  # [2, K, B] a and b
+    rates: Tensor  # [J, K, B] the slacks of R, or π and ν
+
+    def stacked(self) -> Tensor:
+        users = self.times.flatten(0, 1), self.rates.flatten(0, 1)
+        return torch.cat((self.limits, self.shared, self.unspent[None], *users))
 
 
 class Concave(NamedTuple):
@@ -46,77 +59,65 @@ class Concave(NamedTuple):
     floors: Tensor  # [J, K, B]: zeros for the constraint of π, and then any required rates
     papr: Tensor  # [B] ρ
     peak_inr: Tensor  # [B] s
-    energy_price: Tensor  # [B]
     overhead: Tensor  # [B]
+    worth: Tensor  # [2, B] the objective's slopes in E and t
+    coupling: Tensor  # [4, 4, B] the Lagrangian's mixed derivatives in Λ₀, Λ₁, E and t, negated
 
     @classmethod
-    def of(cls, link: Link, program: Program, required: Tensor | None, may_on: Tensor) -> Self:
-        """`required` is [B, K] in bit/s/Hz, and `may_on` a mask [B, K]."""
+    def of(cls, link: Link, may_on: Tensor) -> Self:
+        """`may_on` is a mask [B, K]."""
+        program, required = link.goal.program(), link.goal.required
         floors = [torch.zeros_like(link.snr)]
         floors += [] if required is None else [required * (NATS_PER_BIT * (1 + RATE_MARGIN))]
-        wanted = program.linear + program.logarithmic + program.level + floors[-1]
-        live = (link.snr > 0) & (wanted > 0)
+        wanted = [program.linear, program.logarithmic, program.level, *floors]
+        users = torch.stack([each.T for each in (floors[0] + 1, may_on, link.snr, *wanted)])
+        users = users * ((users[2] > 0) & (users[3:].sum(0) > 0))
+        worth = torch.stack((-program.energy_price, users[5].amax(0).sign()))
+        coupling = link.papr.new_zeros(4, 4, len(link))
+        coupling[2, :2] = coupling[:2, 2] = torch.stack((link.papr, -link.papr)).reciprocal()
+        station = link.papr, link.inr * link.papr, program.overhead, worth, coupling
+        return cls._make((*users[:6], users[6:], *station))
 
-        def users(values: Tensor) -> Tensor:
-            return values.where(live, 0.0).T.contiguous()
-
-        return cls(
-            users(torch.ones_like(link.snr)),
-            users(may_on.to(link.snr.dtype)),
-            users(link.snr),
-            users(program.linear),
-            users(program.logarithmic),
-            users(program.level),
-            torch.stack([users(floor) for floor in floors]),
-            link.papr,
-            link.inr * link.papr,
-            program.energy_price,
-            program.overhead,
-        )
+    def parts(self, stack: Tensor) -> Parts:
+        users = stack[5:].unflatten(0, (-1, len(self.gain)))
+        return Parts(stack[:2], stack[2:4], stack[4], users[:2], users[2:])
 
 
 class RateModel(NamedTuple):
-    """R to second order in (a, b, E). Its Hessian is −curvature·v·vᵀ. [K, B] each."""
+    """R to second order in (a, b, E). Its Hessian is −curvature·(v, g)·(v, g)ᵀ."""
 
-    rate: Tensor
-    by_off: Tensor  # ∂R/∂a
-    by_on: Tensor  # ∂R/∂b
-    by_energy: Tensor  # ∂R/∂E
-    curvature: Tensor  # 1/(A·w²), with w = 1 + X/A
-    along_off: Tensor  # v = (−X/A, ∂X/∂b − X/A, g)
-    along_on: Tensor
+    rate: Tensor  # [K, B]
+    surplus: Tensor  # [J, K, B] what each constraint on R truly leaves, less its slack variable
+    by_times: Tensor  # [2, K, B] ∂R/∂a and ∂R/∂b
+    by_energy: Tensor  # [K, B] ∂R/∂E
+    curvature: Tensor  # [K, B] 1/(A·w²), with w = 1 + X/A
+    along: Tensor  # [2, K, B] v = (−X/A, ∂X/∂b − X/A)
 
 
-def tangent_costs(peak_inr: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-    """c₀ and c₁ [K, B] of the restriction at the levels ℓ [K, B]."""
+def tangent_costs(peak_inr: Tensor, levels: Tensor) -> Tensor:
+    """c₀ and c₁ [2, K, B] of the restriction at the levels ℓ [K, B]."""
     inr = peak_inr * levels
     slope = peak_inr / (1 + inr)
-    off_cost = inr.log1p() - levels * slope
-    return off_cost, off_cost + slope
+    off_cost = inr.log1p().addcmul(levels, slope, value=-1)
+    return torch.stack((off_cost, off_cost + slope))
 
 
-def rate_model(
-    problem: Concave, off: Tensor, on: Tensor, energy: Tensor, levels: Tensor | None
-) -> RateModel:
-    """At the times a and b [K, B] and E [B]: of the restriction at `levels`, or the relaxation."""
-    harvest = problem.gain * (energy - problem.papr * on * problem.live)
+def rate_model(problem: Concave, x: Parts, levels: Tensor | None) -> RateModel:
+    """Of the restriction at the `levels` [K, B], or of the relaxation."""
+    (off, on), (energy, level), loss = x.times, x.shared, problem.gain * problem.papr
+    harvest, uses_on = (problem.gain * energy).addcmul(loss, on, value=-1), problem.may_on
     if levels is None:
-        uses_on = problem.may_on * (harvest > problem.peak_inr * off)
-        off_cost, on_cost = torch.zeros_like(energy), uses_on * problem.peak_inr.log1p()
-    else:
-        uses_on = problem.may_on
-        off_cost, on_cost = tangent_costs(uses_on * problem.peak_inr, levels)
+        uses_on = uses_on * (harvest > problem.peak_inr * off)
     leak, time = uses_on * problem.peak_inr, off.addcmul(uses_on, on)
     sinr = harvest.addcmul(leak, on) / time
     efficiency, inverse = sinr.log1p(), (1 + sinr).reciprocal()
-    by_time = efficiency - sinr * inverse
-    harvest_by_on = leak - problem.gain * problem.papr
-    return RateModel(
-        rate=time * efficiency - off_cost * off - on_cost * on,
-        by_off=by_time - off_cost,
-        by_on=(uses_on * by_time).addcmul(harvest_by_on, inverse) - on_cost,
-        by_energy=problem.gain * inverse,
-        curvature=inverse.square() / time,
-        along_off=-sinr,
-        along_on=harvest_by_on - uses_on * sinr,
-    )
+    along = torch.stack((-sinr, (leak - loss).addcmul(uses_on, sinr, value=-1)))
+    if levels is None:
+        earning = torch.stack((efficiency, uses_on * (efficiency - problem.peak_inr.log1p())))
+    else:
+        earning = torch.stack((efficiency, uses_on * efficiency)) - tangent_costs(leak, levels)
+    rate = (earning * x.times).sum(0)
+    surplus = (rate - problem.floors - x.rates) * problem.live
+    surplus[0].addcmul_(problem.level, level, value=-1)
+    by_times, curvature = earning.addcmul(along, inverse), inverse.square() / time
+    return RateModel(rate, surplus, by_times, problem.gain * inverse, curvature, along)

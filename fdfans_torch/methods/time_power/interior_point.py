@@ -9,6 +9,9 @@ the objective is the same as a product of w, and needs no other treatment. Each 
 
 A ratio in the objective becomes a price on energy, equal to its present value (Dinkelbach). Once a
 restriction is nearly solved its tangents follow the iterate, which is minorisation-maximisation.
+
+An earlier solution lies on the boundary, where Newton's steps would jam. So a warm start mixes it
+with the cold one, whose share grows with the error that the solution has in the new program.
 """
 
 import functools
@@ -18,8 +21,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.concave import RATE_MARGIN, Concave, rate_model
-from fdfans_torch.methods.time_power.newton import NewtonSystem, Parts
+from fdfans_torch.methods.time_power.concave import (
+    RATE_MARGIN,
+    Concave,
+    Parts,
+    RateModel,
+    rate_model,
+)
+from fdfans_torch.methods.time_power.newton import NewtonSystem
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import kernel, without_autograd
 
@@ -32,18 +42,20 @@ _MOST_FOLLOWS = 8
 _HIGHEST_OPENING_LEVEL = 0.9
 # Where required rates cannot be met, the multipliers grow without limit.
 _DIVERGED = 1e4
-_TINY = 1e-300
+_COLD_PER_ERROR, _LEAST_COLD = 0.3, 1e-4
 
 
 class Iterate(NamedTuple):
-    """A point of the method."""
+    """A point of the method, and how far it is from the optimum."""
 
     done: Tensor  # [B]
-    primal: Tensor  # [N, B] the stack of `Parts`
-    dual: Tensor  # [N, B]
-    level: Tensor  # [B] t
+    point: Tensor  # [2, N, B] x and z, as stacks of `Parts`
     tangents: Tensor  # [K, B] the levels ℓ of a restriction
     follows: Tensor  # [B] how often the tangents have moved
+    model: RateModel
+    residual: Tensor  # [N, B] the Lagrangian's slope in x; for R's slacks, −d·surplus
+    infeasibility: Tensor  # [B] Σ x·|residual|
+    error: Tensor  # [B] that and the gap, over the objective's size
 
 
 class _Fixed(NamedTuple):
@@ -53,97 +65,143 @@ class _Fixed(NamedTuple):
     tolerance: Tensor  # [B]
 
 
-def _size(problem: Concave, earned: Tensor, level: Tensor, energy: Tensor) -> Tensor:
-    """The scale [B] against which a gap counts. `earned` is Σ linear·R."""
-    return earned.abs() + problem.logarithmic.sum(0) + level.abs() + problem.energy_price * energy
+def _size(problem: Concave, rate: Tensor, x: Parts) -> tuple[Tensor, Tensor]:
+    """The scale [B] against which a gap counts, and Σ linear·R [B]."""
+    earned = (problem.linear * rate).sum(0)
+    return earned.abs() + problem.logarithmic.sum(0) + (problem.worth.abs() * x.shared).sum(
+        0
+    ), earned
 
 
-def _overshoot(primal: Tensor, dual: Tensor, change: Tensor, dual_change: Tensor) -> Tensor:
-    """The inverse [B] of the step length at which the first variable or multiplier reaches 0."""
-    return -torch.minimum((change / primal).amin(0), (dual_change / (dual + _TINY)).amin(0))
+def _assessed(fixed: _Fixed, point: Tensor, tangents: Tensor | None) -> Iterate:
+    problem, (primal, dual) = fixed.problem, point
+    x, z = problem.parts(primal), problem.parts(dual)
+    model = rate_model(problem, x, tangents)
+    (size, earned), weight = _size(problem, model.rate, x), problem.linear + z.rates.sum(0)
+    by_energy = (
+        (weight * model.by_energy).sum(0).addcdiv(earned, x.shared[0] + problem.overhead, value=-1)
+    )
+    by_energy = by_energy - (z.limits[0] - z.limits[1]) / problem.papr - z.unspent
+    by_shared = (
+        torch.stack((by_energy, -(problem.level * z.rates[0]).sum(0))) + problem.worth + z.shared
+    )
+    by_times = (z.times - z.limits[:, None]).addcmul(weight, model.by_times) * problem.live
+    none, by_rates = torch.zeros_like(z.limits), model.surplus * z.rates / -x.rates
+    residual = Parts(none, by_shared, none[0], by_times, by_rates).stacked()
+    infeasibility = (residual.abs() * primal).sum(0)
+    error = (fixed.weights.addcmul(primal, dual, value=-1).abs().sum(0) + infeasibility) / size
+
+    # A rate whose multiplier is small hides in the error, but still sets a minimum.
+    behind = (model.rate < problem.level * (x.shared[1] * (1 - fixed.tolerance))).any(0)
+    missed = (model.rate < problem.floors[1:] * (1 - RATE_MARGIN)).flatten(0, 1).any(0)
+    done = ~((error >= fixed.tolerance) | behind | missed)
+    done = done if tangents is None else done | ((error > _DIVERGED) & missed)
+    tangents = problem.live if tangents is None else tangents
+    return Iterate(done, point, tangents, none[0], model, residual, infeasibility, error)
+
+
+def _longest(point: Tensor, change: Tensor, fraction: float) -> Tensor:
+    """The length [B] of a step, up to 1, that goes this fraction of the way to the boundary."""
+    return ((change / (point + TINY**2)).amin((0, 1)) / -fraction).clamp(min=1).reciprocal()
+
+
+def _levels(problem: Concave, point: Tensor) -> Tensor:
+    """ℓ = b/(a + b), [K, B]."""
+    times = problem.parts(point[0]).times
+    return times[1] / times.sum(0)
 
 
 @kernel
 def _step(state: Iterate, fixed: _Fixed, restricted: bool) -> Iterate:
-    problem, primal, dual = fixed.problem, state.primal, state.dual
-    x, z = Parts.of(primal, len(problem.gain)), Parts.of(dual, len(problem.gain))
-    model = rate_model(problem, x.off, x.on, x.energy, state.tangents if restricted else None)
-    earned = (problem.linear * model.rate).sum(0)
-    energy_price = problem.energy_price + earned / (x.energy + problem.overhead)
-    system = NewtonSystem(problem, model, primal, dual, energy_price)
+    point, barrier = state.point, fixed.barrier
+    system = NewtonSystem(fixed.problem, state.model, point, state.residual)
+    gap, change = (point[0] * point[1] * barrier).sum(0), system.step(fixed.weights)
+    length = _longest(point, change, 1.0)
+    second_order = change[0] * change[1] * length
+    predicted = 1 - length + length * (second_order * barrier).sum(0) / gap
+    aim = (predicted.clamp(0, 1) ** 3 * gap).maximum(gap.minimum(_LEAST_GAP * state.infeasibility))
+    change = system.step((fixed.weights - second_order).addcmul(barrier, aim / barrier.sum(0)))
+    length = _longest(point, change, _FRACTION_TO_BOUNDARY)
 
-    residual = (model.rate - problem.floors - x.rates) * problem.live
-    residual[0] -= problem.level * state.level
-    residuals = (residual.abs() * z.rates).sum((0, 1)) + system.dual_residual()
-    distance = primal * dual - fixed.weights
-    gap = (distance * fixed.barrier).sum(0)
-    error = (distance.abs().sum(0) + residuals) / _size(problem, earned, state.level, x.energy)
-    # A rate whose multiplier is small hides in the error, but still sets a minimum.
-    behind = (model.rate < problem.level * (state.level * (1 - fixed.tolerance))).any(0)
-    missed = (model.rate < problem.floors[1:] * (1 - RATE_MARGIN)).flatten(0, 1).any(0)
-    done = state.done | ((error < fixed.tolerance) & ~behind & ~missed)
-
-    change, dual_change, _ = system.step(fixed.weights, residual)
-    length = 1 / _overshoot(primal, dual, change, dual_change).clamp(min=1)
-    second_order = change * dual_change * length
-    predicted = 1 - length + length * (second_order * fixed.barrier).sum(0) / gap
-    aim = torch.maximum(
-        predicted.clamp(0, 1) ** 3 * gap, torch.minimum(_LEAST_GAP * residuals, gap)
+    moves = (length > 0) & ~state.done
+    point = point.addcmul(length, change).where(moves, point)
+    following = moves & (state.error < _FOLLOW_BELOW) & (state.follows < _MOST_FOLLOWS)
+    tangents = (
+        _levels(fixed.problem, point).where(following, state.tangents) if restricted else None
     )
-    targets = (fixed.weights - second_order).addcmul(fixed.barrier, aim / fixed.barrier.sum(0))
-    change, dual_change, level_change = system.step(targets, residual)
-    overshoot = _overshoot(primal, dual, change, dual_change)
-    length = 1 / (overshoot / _FRACTION_TO_BOUNDARY).clamp(min=1)
-
-    done = done | ~(length > 0) | (restricted & (error > _DIVERGED) & missed)
-    primal = primal.where(done, primal.addcmul(length, change))
-    tangents, follows = state.tangents, state.follows
-    if restricted:
-        x, following = Parts.of(primal, len(problem.gain)), (error < _FOLLOW_BELOW) & ~done
-        following = following & (follows < _MOST_FOLLOWS)
-        tangents, follows = (x.on / (x.off + x.on)).where(following, tangents), follows + following
-    dual = dual.where(done, dual.addcmul(length, dual_change))
-    level = state.level.where(done, state.level + length * level_change)
-    return Iterate(done, primal, dual, level, tangents, follows)
+    new = _assessed(fixed, point, tangents)
+    return new._replace(done=new.done | ~moves, follows=state.follows + following)
 
 
-def _opening(problem: Concave, levels: Tensor | None) -> tuple[Iterate, Tensor, Tensor]:
-    """Equal slots on half of the budget, on the central path; and `barrier` and `weights`.
+def _primal(
+    problem: Concave, times: Tensor, on_time: Tensor, share: Tensor | float, restricted: bool
+) -> tuple[Tensor, Tensor]:
+    """x [N, B] for a and b [2, K, B] and E/ρ [B], with the objective's size [B].
+
+    No rate's slack is below a `share` of the rate.
+    """
+    energy, ones = on_time * problem.papr, torch.ones_like(on_time)
+    limits = torch.stack((1 - on_time, on_time)) - (times * problem.live).sum(1)
+    x = Parts(limits, torch.stack((energy, ones)), 1 - energy, times, problem.floors)
+    rate = rate_model(problem, x, times[1] / times.sum(0) if restricted else None).rate
+    level = (rate / problem.level).where(problem.level > 0, math.inf).amin(0) * (1 - share)
+    x.shared[1] = level.nan_to_num(posinf=1.0)
+    slacks = rate - problem.floors
+    slacks[0] -= problem.level * x.shared[1]
+    slacks = slacks.maximum(rate.maximum(problem.floors) * share).where(problem.live > 0, 1.0)
+    return x._replace(rates=slacks).stacked(), _size(problem, rate, x)[0]
+
+
+def _cold(problem: Concave, levels: Tensor | None, tolerance: float) -> tuple[Tensor, _Fixed]:
+    """Equal slots on half of the budget, on the central path: x and z [2, N, B].
 
     A restriction opens at its own tangents, because its rates can be negative far from them.
     """
-    live, ones = problem.live, torch.ones_like(problem.papr)
-    energy, share = ones / 2, 1 / (live.sum(0) + 1)
-    time, charging = share * (1 - energy / problem.papr), share * energy / problem.papr
-    off, on = time.expand_as(live), charging.expand_as(live)
+    live, on_time = problem.live, 0.5 / problem.papr
+    times = (torch.stack((1 - on_time, on_time)) / (live.sum(0) + 1))[:, None].expand(
+        -1, *live.shape
+    )
     if levels is not None:
-        levels = levels.clamp(max=_HIGHEST_OPENING_LEVEL).where(problem.may_on > 0, on / (off + on))
-        length = torch.minimum(off / (1 - levels), on / levels)
-        off, on = length * (1 - levels), length * levels
-    time = 1 - energy / problem.papr - (off * live).sum(0)
-    charging = energy / problem.papr - (on * live).sum(0)
-    rate = rate_model(problem, off, on, energy, levels).rate
-    level = (rate / problem.level / 2).where(problem.level > 0, math.inf).amin(0)
-    level = level.nan_to_num(posinf=0.0)
-    slacks = rate - problem.floors
-    slacks[0] -= problem.level * level
-    slacks = slacks.maximum(rate.maximum(problem.floors) / 2).where(live > 0, 1.0)
-    primal = Parts(off, on, slacks, time, charging, 1 - energy, energy).stacked()
-
-    weights = torch.zeros_like(primal)
-    Parts.of(weights, len(live)).rates[0] = problem.logarithmic
-    barrier = Parts(live, live, live.expand_as(slacks), ones, ones, ones, ones).stacked()
-    barrier = barrier.where(weights == 0, 0.0)
-    size = _size(problem, (problem.linear * rate).sum(0), level, energy)
+        levels = levels.clamp(max=_HIGHEST_OPENING_LEVEL).where(levels > 0, on_time)
+        shares = torch.stack((1 - levels, levels))
+        times = shares * (times / shares).amin(0)
+    primal, size = _primal(problem, times, on_time, 0.5, levels is not None)
+    weights, barrier = torch.zeros_like(primal), torch.ones_like(primal)
+    problem.parts(weights).rates[0] = problem.logarithmic
+    barrier[5:], barrier[3] = live.repeat(2 + len(problem.floors), 1), problem.worth[1]
+    barrier = barrier * (weights == 0)
     dual = weights.addcmul(barrier, size / barrier.sum(0)) / primal
-    idle, tangents = ~(size * live.sum(0) > 0), live if levels is None else levels
-    return Iterate(idle, primal, dual, level, tangents, 0 * ones), barrier, weights
+    return torch.stack((primal, dual)), _Fixed(
+        problem, barrier, weights, torch.full_like(size, tolerance)
+    )
+
+
+def _warm(
+    fixed: _Fixed, cold: Tensor, levels: Tensor, time: Tensor, dual: Tensor, restricted: bool
+) -> Tensor:
+    """x and z [2, N, B] near slots with these levels and times [K+1, B], and multipliers [n, B]."""
+    problem, slots = fixed.problem, torch.stack((1 - levels, levels)) * time
+    slots = slots / (slots[1].sum(0) * problem.papr).maximum(time.sum(0)).clamp(min=1)
+    dual = torch.nn.functional.pad(dual, (0, 0, 0, cold.shape[1] - len(dual))) * (cold[1] > 0)
+    times = slots[:, 1:].lerp(problem.parts(cold[0]).times, _LEAST_COLD)
+    on_time = slots[1].sum(0).lerp(0.5 / problem.papr, _LEAST_COLD)
+    warm = torch.stack((_primal(problem, times, on_time, _LEAST_COLD, restricted)[0], dual))
+    error = _assessed(fixed, warm, _levels(problem, warm) if restricted else None).error
+    share = (_COLD_PER_ERROR * error).clamp(min=_LEAST_COLD)
+    return warm.lerp(cold, share).where((share < 1) & (dual[0] > 0), cold)
 
 
 @without_autograd
-def maximise(problem: Concave, tolerance: float, tangents: Tensor | None = None) -> Iterate:
-    """Solve the relaxation, or the restriction from the levels `tangents` [K, B]."""
-    start, barrier, weights = _opening(problem, tangents)
-    fixed = _Fixed(problem, barrier, weights, torch.full_like(problem.papr, tolerance))
-    step = functools.partial(_step, restricted=tangents is not None)
-    return iterate(step, start, fixed, limit=_ITERATIONS, test_every=2, axis=-1)
+def maximise(
+    problem: Concave,
+    tolerance: float,
+    start: tuple[Tensor, Tensor, Tensor] | None,
+    restricted: bool,
+) -> tuple[Tensor]:
+    """x and z [2, N, B]. A `start` is as in `_warm`, and gives a restriction its first tangents."""
+    point, fixed = _cold(problem, start[0][1:] if start and restricted else None, tolerance)
+    point = point if start is None else _warm(fixed, point, *start, restricted)
+    first = _assessed(fixed, point, _levels(problem, point) if restricted else None)
+    first = first._replace(done=first.done | (problem.live.amax(0) == 0))
+    step = functools.partial(_step, restricted=restricted)
+    return (iterate(step, first, fixed, limit=_ITERATIONS, axis=-1, kept=2).point,)

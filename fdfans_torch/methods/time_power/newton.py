@@ -1,208 +1,102 @@
 """Newton's step on the optimality conditions of a `Concave` program, in O(K) an instance.
 
 Each variable or slack x that must stay positive has a multiplier z, and x·z is steered to a target.
-Eliminating Δz = target/x − z − (z/x)·Δx leaves a 2×2 system for each user's y = (a, b):
+Eliminating Δz = target/x − z − d·Δx, with d = z/x, leaves a symmetric system. Each user has the
+unknowns u = (Δa, Δb, Δλ), for its rate's whole multiplier λ, and all share y = (ΔΛ₀, ΔΛ₁, ΔE, Δt):
 
-    H·Δy = f − (ΔΛ₀, ΔΛ₁) − (D·R_E·n + Q·g·v)·ΔE + L·n·Δt,      H = diag(z/y) + D·n·nᵀ + Q·v·vᵀ.
+    M·u + C·y = f,          M = ⎡ diag(d) + Q·v·vᵀ    −n  ⎤      C = ⎡ I    Q·g·v       0    ⎤
+    Σ Cᵀ·u + G·y = h,           ⎣       −nᵀ          −1/D ⎦          ⎣ 0   −∂R/∂E   θ·level ⎦
 
-Here n = ∂R/∂y, −Q·v·vᵀ is the Hessian of λ·R for the rate's whole multiplier λ, D sums z/x over
-the user's constraints on R, L = level·π/slack, and f is the residual. Eliminating Δy in turn leaves
-the 4×4 Schur complement for (ΔΛ₀, ΔΛ₁, ΔE, Δt). D grows without limit as the method converges, so
-all products with H⁻¹ are written in forms that do not cancel.
+Here n = ∂R/∂(a, b), −Q·v·vᵀ is the Hessian of λ·R in them, D sums d over the user's constraints on
+R, and θ is the share of D that the constraint with t has. Each M is inverted in closed form, which
+leaves the 4×4 Schur complement G − Σ Cᵀ·M⁻¹·C for y.
 """
-
-from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.concave import Concave, RateModel
-
-_TINY = 1e-300
-_Pair = tuple[Tensor, Tensor]
+from fdfans_torch.methods.time_power.concave import Concave, Parts, RateModel
+from fdfans_torch.numerics.floats import TINY
 
 
-class Parts(NamedTuple):
-    """Views of a stack [N, B] with a row for each positive variable, or for each multiplier."""
-
-    off: Tensor  # [K, B] a
-    on: Tensor  # [K, B] b
-    rates: Tensor  # [J, K, B] the slacks of R, or π and ν
-    time: Tensor  # [B] the unused time, or Λ₀
-    charging: Tensor  # [B] slot 0, or Λ₁
-    unspent: Tensor  # [B] 1 − E
-    energy: Tensor  # [B] E
-
-    @classmethod
-    def of(cls, stack: Tensor, users: int) -> Self:
-        rows = stack[:-4].unflatten(0, (-1, users))
-        return cls(rows[0], rows[1], rows[2:], *stack[-4:].unbind())
-
-    def stacked(self) -> Tensor:
-        return torch.cat((self.off, self.on, self.rates.flatten(0, 1), torch.stack(self[3:])))
+def _solve(matrix: Tensor, right: Tensor) -> Tensor:
+    """Gauss-Jordan elimination for [n, n, B] and [n, B]. A quasi-definite matrix needs no pivots."""
+    rows = torch.cat((matrix, right[:, None]), 1)
+    for at in range(len(right)):
+        row = rows[at, 1:] / rows[at, 0]
+        rows = rows[:, 1:].addcmul(rows[:, :1], row, value=-1)
+        rows[at] = row
+    return rows[:, 0]
 
 
-def _solve_symmetric(matrix: list[list[Tensor]], right: list[Tensor]) -> list[Tensor]:
-    """Gaussian elimination on the upper triangle. A quasi-definite matrix needs no pivoting."""
-    (pivot, *row), *rest = matrix
-    if not row:
-        return [right[0] / pivot]
-    factors = [entry / pivot for entry in row]
-    reduced = [
-        [entry - factor * above for entry, above in zip(lower, row[at:], strict=True)]
-        for at, (lower, factor) in enumerate(zip(rest, factors, strict=True))
-    ]
-    others = _solve_symmetric(
-        reduced,
-        [entry - factor * right[0] for entry, factor in zip(right[1:], factors, strict=True)],
-    )
-    first = right[0] / pivot
-    for factor, other in zip(factors, others, strict=True):
-        first = first - factor * other
-    return [first, *others]
-
-
-class _Blocks(NamedTuple):
-    """Each user's system, solved. Pairs are for a and b, and every tensor is [K, B]."""
-
-    by_off_price: _Pair  # H⁻¹·(1, 0)
-    by_on_price: _Pair  # H⁻¹·(0, 1)
-    by_weight: _Pair  # H⁻¹·n
-    by_energy: _Pair  # H⁻¹·(D·R_E·n + Q·g·v)
-    by_level: _Pair  # H⁻¹·L·n
-    energy_energy: Tensor  # its terms of the Schur complement
-    energy_level: Tensor
-    level_level: Tensor
-
-
-def _eliminate(problem: Concave, model: RateModel, ratio: Parts, weight: Tensor) -> _Blocks:
-    """`ratio` is z/x, and `weight` is λ."""
-    _, n_a, n_b, n_e, curvature, v_a, v_b = model
-    d_a, d_b, d, q = ratio.off, ratio.on, ratio.rates.sum(0), weight * curvature
-    cross = (n_a * v_b).addcmul(n_b, v_a, value=-1)
-    q_cross, d_cross = q * cross, d * cross
-    # The adjugate of H times n and times v, and the determinant with and without each term.
-    dn_a, dn_b, dv_a, dv_b = d_b * n_a, d_a * n_b, d_b * v_a, d_a * v_b
-    adjugate_n = dn_a.addcmul(v_b, q_cross), dn_b.addcmul(v_a, q_cross, value=-1)
-    adjugate_v = dv_a.addcmul(n_b, d_cross, value=-1), dv_b.addcmul(n_a, d_cross)
-    n_n, v_v = (dn_a * n_a).addcmul(dn_b, n_b), (dv_a * v_a).addcmul(dv_b, v_b)
-    diagonal, by_d = d_a * d_b, n_n.addcmul(q_cross, cross)
-    without_d, without_q = diagonal.addcmul(q, v_v), diagonal.addcmul(d, n_n)
-    inverse = problem.live / (without_d.addcmul(d, by_d) + _TINY)
-
-    d_b_term, q_b_term = d * n_b, q * v_b
-    inverse_aa = d_b.addcmul(d_b_term, n_b).addcmul(q_b_term, v_b) * inverse
-    inverse_ab = (d_b_term * n_a).addcmul(q_b_term, v_a) * -inverse
-    inverse_bb = d_a.addcmul(d * n_a, n_a).addcmul(q * v_a, v_a) * inverse
-    by_weight = adjugate_n[0] * inverse, adjugate_n[1] * inverse
-    along_n, along_v, lift = d * n_e, q * problem.gain, ratio.rates[0] * problem.level
-    scaled_v, scaled_lift = along_v * inverse, lift * inverse
-    by_energy = [(along_n * by_weight[at]).addcmul(scaled_v, adjugate_v[at]) for at in (0, 1)]
-
-    n_v = along_v * (dn_a * v_a).addcmul(dn_b, v_b)
-    followed = n_e * without_d - n_v  # the determinant times dR/dE, once y has followed E
-    floored = without_d.addcmul(ratio.rates[1:].sum(0), by_d)
-    return _Blocks(
-        (inverse_aa, inverse_ab),
-        (inverse_ab, inverse_bb),
-        by_weight,
-        (by_energy[0], by_energy[1]),
-        (lift * by_weight[0], lift * by_weight[1]),
-        (along_n * inverse * (followed - n_v)).addcmul(scaled_v * problem.gain, without_q),
-        scaled_lift * followed,
-        scaled_lift * problem.level * floored,
-    )
+def _inverse(d: Tensor, q: Tensor, v: Tensor, n: Tensor, big_d: Tensor, live: Tensor) -> Tensor:
+    """M⁻¹ [3, 3, K, B]. D grows without limit, so the determinant is a sum that cannot cancel."""
+    other_d, cross = d.flip(0), (n[0] * v[1]).addcmul(n[1], v[0], value=-1)
+    across_v, across_n = torch.stack((v[1], -v[0])), torch.stack((n[1], -n[0]))
+    q_across = q * across_v
+    adjugate_n = (other_d * n).addcmul(q_across, cross)
+    without_d = (d[0] * d[1]).addcmul(q, (other_d * v * v).sum(0))
+    by_d = (other_d * n * n).sum(0).addcmul(q * cross, cross)
+    corner = (q_across * across_v[:, None]).addcmul(big_d * across_n, across_n[:, None])
+    corner.diagonal().add_(other_d.movedim(0, -1))
+    edge = torch.cat((adjugate_n, without_d[None])) * -big_d
+    adjugate = torch.cat((torch.cat((corner, edge[:2, None]), 1), edge[None]))
+    return adjugate.mul_(live / (without_d.addcmul(big_d, by_d) + TINY**2))
 
 
 class NewtonSystem:
-    """The factorised system at one iterate. `step` solves it for any targets."""
+    """The system at one iterate, with the users eliminated. `step` solves it for any targets."""
 
-    def __init__(
-        self, problem: Concave, model: RateModel, primal: Tensor, dual: Tensor, energy_price: Tensor
-    ) -> None:
-        """`primal` and `dual` are stacks of `Parts`. `energy_price` [B] is the objective's."""
-        self._problem, self._model = problem, model
-        self._primal, self._dual, self._ratio = primal, dual, dual / primal
-        z, ratio = self._parts(dual), self._parts(self._ratio)
-        self._weight = problem.linear + z.rates.sum(0)  # λ
-        # The Lagrangian's slopes in a, b and E, without the multipliers of their own limits.
-        self._margins = (
-            self._weight * model.by_off - z.time,
-            self._weight * model.by_on - z.charging,
+    def __init__(self, problem: Concave, model: RateModel, point: Tensor, residual: Tensor) -> None:
+        """`point` [2, N, B] is x and z, and `residual` [N, B] is as in `Iterate`."""
+        self._problem, self._model, (self._primal, self._dual) = problem, model, point
+        self._residual, self._ratio = residual, self._dual / self._primal
+        z, d = problem.parts(self._dual), problem.parts(self._ratio)
+        q, self._stiffness = (
+            (problem.linear + z.rates.sum(0)) * model.curvature,
+            d.rates.sum(0) + TINY,
         )
-        self._energy_margin = (self._weight * model.by_energy).sum(0) - energy_price
-        self._energy_margin -= (z.time - z.charging) / problem.papr
-
-        self._blocks = blocks = _eliminate(problem, model, ratio, self._weight)
-        off, on, energy, level = (
-            [part.sum(0) for part in pair]
-            for pair in (blocks.by_off_price, blocks.by_on_price, blocks.by_energy, blocks.by_level)
+        self._inverse = _inverse(
+            d.times, q, model.along, model.by_times, self._stiffness, problem.live
         )
-        on_time, limits = 1 / problem.papr, ratio.unspent + ratio.energy
-        self._schur = [
-            [-off[0] - 1 / ratio.time, -off[1], on_time - energy[0], level[0]],
-            [-on[1] - 1 / ratio.charging, -on_time - energy[1], level[1]],
-            [blocks.energy_energy.sum(0) + limits, -blocks.energy_level.sum(0)],
-            [blocks.level_level.sum(0) + _TINY],
+        along_energy, rest = q * problem.gain, d.rates[1:].sum(0) / self._stiffness  # 1 − θ
+        self._by_energy = torch.cat((along_energy * model.along, -model.by_energy[None]))
+        self._by_level = problem.level * d.rates[0] / self._stiffness
+        self._unshared = torch.cat(((problem.level * rest)[None], -self._by_level[None]))[
+            : len(d.rates)
         ]
 
-    def _parts(self, stack: Tensor) -> Parts:
-        return Parts.of(stack, len(self._problem.gain))
+        self._solved = self._times_c(self._inverse).movedim(0, 1)  # M⁻¹·C
+        own = (along_energy * problem.gain, self._unshared[0] * d.rates[0] * problem.level)
+        diagonal = torch.stack(own).sum(1) + d.shared + TINY
+        diagonal[0] += d.unspent
+        self._limits = -d.limits.reciprocal()
+        self._schur = problem.coupling - self._times_c(self._solved).sum(-2)
+        self._schur.diagonal().add_(torch.cat((self._limits, diagonal)).T)
 
-    def dual_residual(self) -> Tensor:
-        """Σ x·|the Lagrangian's slope in x| over a, b and E, [B]."""
-        x, z = self._parts(self._primal), self._parts(self._dual)
-        users = ((self._margins[0] + z.off).abs() * x.off).addcmul(
-            (self._margins[1] + z.on).abs(), x.on
-        )
-        energy = (self._energy_margin - z.unspent + z.energy).abs() * x.energy
-        return (users * self._problem.live).sum(0) + energy
+    def _times_c(self, values: Tensor) -> Tensor:
+        """Cᵀ·values, [4, n, K, B] from [3, n, K, B]."""
+        by_energy = (self._by_energy[:, None] * values).sum(0, keepdim=True)
+        return torch.cat((values[:2], by_energy, self._by_level * values[2:]))
 
-    def step(self, targets: Tensor, residual: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Δx and Δz [N, B], and Δt [B], for the products' targets [N, B].
+    def step(self, targets: Tensor) -> Tensor:
+        """Δx and Δz [2, N, B], for the products' targets [N, B]."""
+        problem, model = self._problem, self._model
+        aimed = (targets / self._primal).sub_(self._dual)  # Δz, were Δx 0
+        pull = problem.parts(aimed + self._residual)
+        right = torch.cat((pull.times, (pull.rates.sum(0) / self._stiffness).neg_()[None]))
+        users = (self._inverse * right).sum(1)
+        taken = torch.stack((pull.unspent, (self._unshared * pull.rates).sum((0, 1))))
+        right = torch.cat((self._limits * pull.limits, pull.shared - taken))
+        shared = _solve(self._schur, right - self._times_c(users[:, None])[:, 0].sum(1))
 
-        `residual` [J, K, B] is what each constraint on R truly leaves, less its slack variable.
-        """
-        problem, model, blocks = self._problem, self._model, self._blocks
-        aimed = targets / self._primal  # z + Δz, were Δx 0
-        aim, z, ratio = self._parts(aimed), self._parts(self._dual), self._parts(self._ratio)
-        multipliers = aim.rates.addcmul(ratio.rates, residual, value=-1)
-        # f = slopes + more·n. The second part is large, and goes through the exact H⁻¹·n.
-        more = (multipliers - z.rates).sum(0)
-        slopes = aim.off + self._margins[0], aim.on + self._margins[1]
-        free = [
-            (blocks.by_weight[at] * more)
-            .addcmul(blocks.by_off_price[at], slopes[0])
-            .addcmul(blocks.by_on_price[at], slopes[1])
-            for at in (0, 1)
-        ]
-        f_a, f_b = slopes[0].addcmul(more, model.by_off), slopes[1].addcmul(more, model.by_on)
-        to_energy, to_level = (
-            (pair[0] * f_a).addcmul(pair[1], f_b) for pair in (blocks.by_energy, blocks.by_level)
-        )
-        to_energy = to_energy.addcmul(more, model.by_energy, value=-1).sum(0)
-        to_level = to_level.addcmul(problem.level, multipliers[0], value=-1).sum(0)
-        right = [
-            (z.time - aim.time) / ratio.time - free[0].sum(0),
-            (z.charging - aim.charging) / ratio.charging - free[1].sum(0),
-            self._energy_margin - aim.unspent + aim.energy - to_energy,
-            (problem.level.amax(0) > 0) + to_level,
-        ]
-        off_price, on_price, energy, level = _solve_symmetric(self._schur, right)
-
-        off, on = (
-            free[at]
-            .addcmul(blocks.by_off_price[at], off_price, value=-1)
-            .addcmul(blocks.by_on_price[at], on_price, value=-1)
-            .addcmul(blocks.by_energy[at], energy, value=-1)
-            .addcmul(blocks.by_level[at], level)
-            for at in (0, 1)
-        )
-        rate = (model.by_off * off).addcmul(model.by_on, on).addcmul(model.by_energy, energy)
-        rates, peak_time = residual + rate, energy / problem.papr
-        rates[0] -= problem.level * level
-        time, charging = -off.sum(0) - peak_time, peak_time - on.sum(0)
-        change = Parts(off, on, rates, time, charging, -energy, energy).stacked()
-        dual_change = (aimed - self._dual).addcmul(self._ratio, change, value=-1)
-        dual_change[-4], dual_change[-3] = off_price, on_price
-        return change, dual_change, level
+        times = users[:2] - (self._solved[:2] * shared[:, None]).sum(1)
+        energy, level = shared[2:]
+        rate = (model.by_times * times).sum(0).addcmul(model.by_energy, energy)
+        rates = model.surplus + rate
+        rates[0].addcmul_(problem.level, level, value=-1)
+        limits = times.sum(1).addcmul(problem.coupling[:2, 2], energy).neg_()
+        change = Parts(limits, shared[2:], -energy, times, rates).stacked()
+        dual_change = aimed.addcmul(self._ratio, change, value=-1)
+        dual_change[:2] = shared[:2]
+        return torch.stack((change, dual_change))

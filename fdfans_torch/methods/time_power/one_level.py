@@ -14,7 +14,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.multipliers import Multipliers
-from fdfans_torch.methods.time_power.patterns import on_off_patterns
+from fdfans_torch.methods.time_power.patterns import at_patterns, on_off_patterns
 from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary
 from fdfans_torch.model.link import Harvest, Link, Schedule
 from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
@@ -26,7 +26,6 @@ _LOWEST_LEVEL = 1e-10  # of the peak
 _NEARBY_GAP = 1e-4
 _LEVELS, _ZOOMS = 7, 2  # of one grid, and how many grids
 _CLOSED_GAP = 2e-7
-_PATTERNS = 4  # its own levels, silence, and its levels rounded down and up
 _SLIVER = 1e-7  # of the longest slot that radiates
 
 
@@ -51,9 +50,8 @@ def _at_level(link: Link, level: Tensor) -> Link:
     )
 
 
-def _in_budget(found: Scheduled, level: Tensor) -> Scheduled:
-    power = found.schedule.relative_power * level.clamp(max=1)[:, None]
-    return found.replace(schedule=found.schedule.replace(relative_power=power))
+def _in_budget(schedule: Schedule, level: Tensor) -> Schedule:
+    return schedule.replace(relative_power=schedule.relative_power * level.clamp(max=1)[:, None])
 
 
 def _lowest_useful(link: Link) -> Tensor:
@@ -98,16 +96,13 @@ def _local_optimum(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Sched
 
 def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:
     """The best local optimum near a schedule [B] of the linear link at this level [B]."""
-    levels = start.relative_power[:, 1:] / level.clamp(min=1)[:, None]
-    patterns = on_off_patterns(levels, link.snr, held=True)[:_PATTERNS]
+    peak = level.clamp(min=1)
+    patterns = on_off_patterns(start.levels(peak)[:, 1:], link.snr)
     patterns = 0 * patterns[:1] if link.half_duplex else patterns
-    power = torch.nn.functional.pad(patterns, (1, 0), value=1.0) * level[:, None]
-    copies = repeated(link, len(power), level.device)
-    # Slot 0 radiates what a pattern's other slots do not.
-    time = start.time.repeat(len(power), 1, 1)
-    time[..., 0] = (start.spent / level.clamp(min=1) - (patterns * time[..., 1:]).sum(-1)).relu()
-    found = _local_optimum(copies, Schedule(time.flatten(0, 1), power.flatten(0, 1)))
-    return found[best_copies(copies.standing(found.schedule).view(len(power), -1))]
+    copies = repeated(link, len(patterns), level.device)
+    starts = _in_budget(at_patterns(start, patterns, peak), level.repeat(len(patterns)))
+    found = _local_optimum(copies, starts)
+    return found[best_copies(copies.standing(found.schedule).view(len(patterns), -1))]
 
 
 def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear) -> Scheduled:
@@ -117,7 +112,7 @@ def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear
     level = _best_level(link, lowest, linear, 1 if rough else _ZOOMS)
     at_level = _at_level(link, level)
     first = linear(at_level, effort, start)
-    best = _in_budget(first, level)
+    best = first.replace(schedule=_in_budget(first.schedule, level))
     if rough:
         return best
     # Below saturation the linear link is the better one, so what loses nothing is an optimum too.
@@ -130,6 +125,8 @@ def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear
         found = _local_optimum(link[index], start.schedule[index], _NEARBY_GAP)
     else:
         found = _best_pattern(link[index], level[index], first.schedule[index])
-    found, own = found.replace(bound=best.bound[index]), best[index]
+    own = best[index]
+    multipliers = found.multipliers.replace(prices=own.multipliers.prices)
+    found = Scheduled(found.schedule, own.bound, multipliers)
     better = link[index].standing(found.schedule) >= link[index].standing(own.schedule)
     return put(best, index, where(better, found, own))

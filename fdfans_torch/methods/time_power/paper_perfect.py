@@ -7,10 +7,11 @@ are shares of the average budget, and rates are in nats.
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.response import TINY, respond
+from fdfans_torch.methods.time_power.response import respond
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import choose, map_tensors
 from fdfans_torch.numerics.ellipsoid import Cut, minimise
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.projections import capped_simplex
 
 ITERATIONS = 50

@@ -14,10 +14,11 @@ from fdfans_torch.methods.time_power.paper_perfect import (
     priced,
     shares,
 )
-from fdfans_torch.methods.time_power.response import TINY, respond
+from fdfans_torch.methods.time_power.response import respond
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.ellipsoid import Cut, minimise
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.projections import capped_simplex
 from fdfans_torch.physics.rate import NATS_PER_BIT
 

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.lambert import one_minus_exp, shifted_lambert
-
-TINY = 1e-150
 
 
 class Response(NamedTuple):
@@ -27,19 +26,20 @@ class Response(NamedTuple):
     lambert: Tensor  # n. ∂ln w/∂π = 1/(αn) and ∂ln δ/∂π = −1/(αn²)
 
 
-def respond(gain: Tensor, power: Tensor | None, weights: Tensor, price: Tensor) -> Response:
+def response_at(lambert: Tensor, gain: Tensor, weights: Tensor, relative: Tensor) -> Response:
+    """The best slot for n, c, α and y, which broadcast."""
+    rate = relative + lambert
+    share = rate.neg().exp_().mul_(gain)
+    return Response(weights * share, share / lambert, rate, lambert)
+
+
+def respond(gain: Tensor, power: Tensor | float, weights: Tensor, price: Tensor) -> Response:
     """The best slot at the price π. All arguments broadcast.
 
-    `gain` is c = g/(1 + tp), and `power` is p, or None for a silent station. Weights must be
-    positive: give a user without weight a gain of 0 instead. A price may be negative only so
-    far that the maximum exists.
+    `gain` is c = g/(1 + tp), and `power` is p. Weights must be positive: give a user without weight
+    a gain of 0 instead. A price may be negative only so far that the maximum exists.
     """
     relative = price / weights
     decayed = (-relative).exp_()
-    argument = one_minus_exp(relative, decayed)
-    share = gain * decayed
-    if power is not None:
-        argument = argument.addcmul(share, power)
-    lambert = shifted_lambert(argument.add_(TINY))
-    share = share * (-lambert).exp_()
-    return Response(weights * share, share / lambert, relative + lambert, lambert)
+    argument = one_minus_exp(relative, decayed).addcmul(gain * power, decayed)
+    return response_at(shifted_lambert(argument + TINY), gain, weights, relative)

@@ -8,18 +8,19 @@ With a linear harvester the schedule is optimal without self-interference, and i
 """
 
 import math
-from types import ModuleType
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled
+from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.time_power import general, one_level, weighted_sum
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import Gains
 from fdfans_torch.model.link import Link, link_at
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.physics.beams.beam import Downlink
 
 _EXACT_GAP, _ROUGH_GAP = 1e-9, 1e-3
@@ -27,8 +28,18 @@ _EXACT_GAP, _ROUGH_GAP = 1e-9, 1e-3
 _INSTANT_PAPR, _INSTANT_LOSS = 1e12, 2e-12
 
 
-def _linear_method(link: Link) -> ModuleType:
-    return weighted_sum if link.goal.is_weighted_sum else general
+def linear_schedule(
+    link: Link, gap: float, start: Scheduled | None = None, effort: Effort = Effort.ROUGH
+) -> Scheduled:
+    """For a linear harvester, with the bound to a relative gap."""
+    if not link.goal.is_weighted_sum:
+        return general.solve(link, gap, start, effort)
+    found, solved = weighted_sum.solve(link, gap, start, effort is not Effort.ROUGH)
+    # The quick method can cycle, at extreme settings. The general one cannot.
+    if len(index := indices(~solved)) == 0:
+        return found
+    other = general.solve(link[index], gap, None, effort)
+    return put(found, index, other.replace(multipliers=Multipliers.linear(link.weights[index])))
 
 
 class Tdma(Access):
@@ -42,26 +53,22 @@ class Tdma(Access):
     ) -> Scheduled:
         if link.harvest is not None:
             return one_level.schedule(link, effort, start, self.schedule)
-        method = _linear_method(link)
-        if effort is Effort.ROUGH:
-            return method.relaxed_schedule(link, _ROUGH_GAP, start)
-        return method.best_schedule(link, start, nearby=effort is Effort.NEARBY)
+        return linear_schedule(
+            link, _ROUGH_GAP if effort is Effort.ROUGH else _EXACT_GAP, start, effort
+        )
 
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         if (harvest := link.harvest) is None:
-            return _linear_method(link).relaxed_schedule(link, max(gap, _EXACT_GAP), start).bound
+            return linear_schedule(link, max(gap, _EXACT_GAP), start).bound
         live, received = link.snr > 0, harvest.received
         linear = link.replace(snr=harvest.highest_snr(link.papr) * live, harvest=None)
         most = Downlink(received, harvest.shares).mean(harvest.harvester.envelope(received))
         saturated = self.saturated_bound(link, harvest.scale * most * live, gap)
-        return torch.fmin(self.bound(linear, gap), saturated)
+        return torch.fmin(self.bound(linear, gap, start), saturated)
 
     def saturated_bound(self, link: Link, snr: Tensor, gap: float) -> Tensor:
-        """[B], given that no user harvests more than gives it the g [B, K] with the whole budget.
-
-        Let every user have that much, in no time and without self-interference. Less energy need
-        not give proportionally less, so where energy is priced only infeasibility is proven.
-        """
+        # Let every user have that much, in no time and without self-interference. Less energy need
+        # not give proportionally less, so where energy is priced only infeasibility is proven.
         instant = torch.full_like(link.papr, _INSTANT_PAPR)
         free = link.replace(snr=snr, papr=instant, half_duplex=True, harvest=None)
         bound, program = self.bound(free, gap) * (1 + _INSTANT_LOSS), link.goal.program()
