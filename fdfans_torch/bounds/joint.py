@@ -8,11 +8,12 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import max_pool2d
 
 from fdfans_torch.model.problem import Problem, sources_of
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.numerics.kernels import budget_for
+from fdfans_torch.numerics.kernels import budget_for, in_pieces
 from fdfans_torch.physics.channel import TURN, Sources
 from fdfans_torch.physics.tiles import normalised, tile_error, tile_fields
 
@@ -24,16 +25,16 @@ _NUMBERS_AT_ONCE = {"cpu": 2**21, "other": 2**27}
 
 
 def _interpolation_error(
-    problem: Problem, sources: Sources, centres: Tensor, half: Tensor, step: float
+    problem: Problem, sources: Sources, centres: Tensor, radius: float, step: float
 ) -> Tensor:
     """How far h can be from its bilinear interpolant in each area, [B, K, areas].
 
-    `centres` [areas, 2], the half sides `half` [2] and the step are in wavelengths. A phase common
+    `centres` [areas, 2], half an area's diagonal and the step are in wavelengths. A phase common
     to a user's sources does not change |h|, so the mean spatial frequency is taken out first.
     """
     across = torch.stack((centres[:, 0] - sources.x, centres[:, 1] - sources.z))
     depth = problem.source_positions[..., 1:2] / problem.wavelength
-    distance, radius = (across.square().sum(0) + depth.square()).sqrt(), half.norm()
+    distance = (across.square().sum(0) + depth.square()).sqrt()
     nearest, decay = (distance - radius).clamp(min=0), sources.exponent / 2
     amplitude = sources.real.hypot(sources.imaginary) * (sources.distance / nearest) ** decay
     slopes = across / distance
@@ -45,21 +46,30 @@ def _interpolation_error(
     return (amplitude * (bend.sum(0) * step**2 / 8 + rounding)).sum(2)
 
 
-def _cells(spacing: float, step: float) -> tuple[float, int, int]:
-    """A cell's side in wavelengths, the grid's steps along it, and the antennas that it can hold.
+def _grid(problem: Problem, step: float) -> tuple[float, int, int, list[int], list[Tensor]]:
+    """A grid no coarser than `step` on every box if they lie apart, or else on their whole area.
 
-    Two points of a square of side spacing/√2 are never the spacing apart, but at opposite corners.
+    Returns its step in wavelengths, the steps along a cell's side, the antennas that a cell can
+    hold, and along x and z an area's points and the areas' centres. Two points of a square of side
+    spacing/√2 are never the spacing apart, but at opposite corners.
     """
-    single = spacing / math.sqrt(2) * (1 - 1e-6)
+    array, wavelength = problem.array, problem.wavelength
+    if array.independent:
+        centres = (problem.rest_positions + sum(array.room(problem.device)) / 2) / wavelength
+        points = [math.ceil(side / wavelength / step) + 1 for side in array.box_sides]
+        return step, 1, 1, points, [centres[: array.nx, 0], centres[:: array.nx, 1]]
+    single = array.min_spacing / wavelength / math.sqrt(2) * (1 - 1e-6)
     across = max(1, math.floor(step / single))
-    return single * across, math.ceil(single * across / step), across**2
+    steps = math.ceil((cell := single * across) / step)
+    points = [steps * math.ceil(side / wavelength / cell) + 1 for side in array.sides()]
+    return cell / steps, steps, across**2, points, [problem.rest_positions.new_zeros(1)] * 2
 
 
-def _tiles(centre: float, points: int, step: float, like: Tensor) -> Tensor:
-    """At least these points around a centre, as tiles [T, P]. The surplus lies at the upper end."""
+def _tiles(centres: Tensor, points: int, step: float) -> Tensor:
+    """At least these points around each centre, as tiles [T, P]. The surplus lies at upper ends."""
     count = math.ceil(points / _TILE_POINTS)
-    index = torch.arange(count * math.ceil(points / count), dtype=like.dtype, device=like.device)
-    return (centre + (index - (points - 1) / 2) * step).view(count, -1)
+    index = torch.arange(count * math.ceil(points / count), device=centres.device).double()
+    return (centres[:, None] + (index - (points - 1) / 2) * step).view(count * len(centres), -1)
 
 
 def _on_grid(sources: Sources, shares: Tensor, x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
@@ -74,46 +84,27 @@ def _on_grid(sources: Sources, shares: Tensor, x: Tensor, z: Tensor) -> tuple[Te
     return torch.cat(rows, 2).view(len(shares), z.numel(), -1), error.where(~exact[:, None], 0.0)
 
 
-def _largest_norms(problem: Problem, worth: Tensor, step: float = _STEP) -> Tensor:
+def _largest_norms(problem: Problem, worth: Tensor, coarsest: float = _STEP) -> Tensor:
     """A bound [B] on Σ_m Σ_k worth_k·|h_k(u_m)|⁴ over all layouts. Infinite if the grid is huge."""
-    array, wavelength = problem.array, problem.wavelength
-    rest = problem.rest_positions / wavelength
-    low, high = (offset / wavelength for offset in array.room(problem.device))
-    centres = rest + (low + high) / 2 if array.independent else torch.zeros_like(rest[:1])
-    sides = [
-        side / wavelength for side in (array.box_sides if array.independent else array.sides())
-    ]
-    cell, steps, held = (
-        (step, 1, 1) if array.independent else _cells(array.min_spacing / wavelength, step)
-    )
-    finest, step, points = (
-        step < _STEP,
-        cell / steps,
-        [steps * math.ceil(side / cell) + 1 for side in sides],
-    )
-    if math.prod(points) * len(centres) > _MOST_POINTS:
-        return _largest_norms(problem, worth) if finest else torch.full_like(worth[:, 0], torch.inf)
-
+    step, steps, held, (columns, rows), (x, z) = _grid(problem, coarsest)
+    if columns * rows * len(x) * len(z) > _MOST_POINTS:
+        return _largest_norms(problem, worth) if coarsest < _STEP else worth[:, 0] * 0 + math.inf
     sources, scale = normalised(sources_of(problem))
-    worth = worth * scale**4
-    unit = worth.sum(1, keepdim=True) + TINY
-    half = (rest.new_tensor(points) - 1) * step / 2
+    unit = (worth * scale**4).sum(1, keepdim=True) + TINY
+    shares = worth * scale**4 / unit
+    values, error = _on_grid(sources, shares.float(), _tiles(x, columns, step), _tiles(z, rows, step))
+    values = values.unflatten(2, (len(x), -1)).unflatten(1, (len(z), -1)).transpose(2, 3)
+    window = min(steps + 1, rows), min(steps + 1, columns)
+    cells = max_pool2d(values[..., :rows, :columns].flatten(1, 2), window, steps).flatten(2)
+    # A cell's highest value stands for each of the antennas that it can hold.
+    taken = torch.arange(problem.array.size // cells.shape[1], device=x.device) // held
+    best = cells.topk(min(cells.shape[2], len(taken))).values[..., taken.clamp(max=cells.shape[2] - 1)]
+
     wide = Sources._make((*(part.double() for part in sources[:5]), *sources[5:]))
-    between, total = _interpolation_error(problem, wide, centres, half, step), 0 * unit[:, 0]
-    for area, centre in enumerate(centres.tolist()):
-        x, z = (_tiles(at, count, step, rest) for at, count in zip(centre, points, strict=True))
-        values, error = _on_grid(sources, (worth / unit).float(), x, z)
-        window = [min(steps + 1, count) for count in reversed(points)]
-        cells = torch.nn.functional.max_pool2d(values[:, : points[1], : points[0]], window, steps)
-        # A cell's highest value stands for each of the antennas that it can hold.
-        antennas = array.size // len(centres)
-        best = cells.flatten(1).topk(min(cells[0].numel(), math.ceil(antennas / held))).values
-        best = best[
-            :, (torch.arange(antennas, device=x.device) // held).clamp(max=best.shape[1] - 1)
-        ]
-        margin = (worth / unit * (between[..., area] + error) ** 4).sum(1, keepdim=True) ** 0.25
-        total += ((best.double() ** 0.25 + margin) ** 4).sum(1)
-    return total * unit[:, 0]
+    radius, centres = math.hypot(columns - 1, rows - 1) * step / 2, torch.cartesian_prod(z, x).flip(1)
+    error = error[..., None] + _interpolation_error(problem, wide, centres, radius, step)
+    margin = (shares[..., None] * error**4).sum(1) ** 0.25
+    return ((best.double() ** 0.25 + margin[..., None]) ** 4).sum((1, 2)) * unit[:, 0]
 
 
 def largest_sum(problem: Problem, scheme: Scheme, worth: Tensor, *, fine: bool = False) -> Tensor:
@@ -121,12 +112,6 @@ def largest_sum(problem: Problem, scheme: Scheme, worth: Tensor, *, fine: bool =
 
     ΣTX·ΣRX ≤ (Σ_m |h|²)²/4 ≤ (M/4)·Σ_m |h|⁴, without the 4 if all antennas are in both sums.
     """
-    size = max(1, budget_for(problem.device, _NUMBERS_AT_ONCE) // (2**14 * problem.users))
-    parts = (slice(first, first + size) for first in range(0, len(problem), size))
-    norms = torch.cat(
-        [
-            _largest_norms(problem[part], worth[part], _FINE_STEP if fine else _STEP)
-            for part in parts
-        ]
-    )
+    step = _FINE_STEP if fine else _STEP
+    norms = in_pieces(_largest_norms, 2**10 * problem.users, problem, worth, step)
     return norms * problem.array.size / (1 if scheme.shares_antennas else 4)
