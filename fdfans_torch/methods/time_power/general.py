@@ -100,9 +100,9 @@ def _with_required(link: Link, required: Tensor, tolerance: float, search: bool)
         unsettled = indices(_is_open(link, best.merit, bound) & (fallback >= 0))
         best = _restricted(link, best, unsettled, [shared.schedule])
     second = Scheduled(best.schedule, bound, multipliers_of(link, best))
-    return put(
-        first, index, where(best.merit >= fallback, second, first[index].replace(bound=bound))
-    )
+    # A relaxation's own schedule may just miss a rate, but only its multipliers fit its bound.
+    kept = best.merit >= fallback if search else bound > 0
+    return put(first, index, where(kept, second, first[index].replace(bound=bound)))
 
 
 def _solve(link: Link, tolerance: float, *, search: bool) -> Scheduled:
