@@ -5,6 +5,7 @@ they hold all antennas, bound what any layout collects.
 """
 
 import math
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -46,23 +47,32 @@ def _interpolation_error(
     return (amplitude * (bend.sum(0) * step**2 / 8 + rounding)).sum(2)
 
 
-def _grid(problem: Problem, step: float) -> tuple[float, int, int, list[int], list[Tensor]]:
-    """A grid no coarser than `step` on every box if they lie apart, or else on their whole area.
+class _Grid(NamedTuple):
+    """On every box if they lie apart, or else on their whole area. Lengths are in wavelengths."""
 
-    Returns its step in wavelengths, the steps along a cell's side, the antennas that a cell can
-    hold, and along x and z an area's points and the areas' centres. Two points of a square of side
-    spacing/√2 are never the spacing apart, but at opposite corners.
-    """
-    array, wavelength = problem.array, problem.wavelength
-    if array.independent:
-        centres = (problem.rest_positions + sum(array.room(problem.device)) / 2) / wavelength
-        points = [math.ceil(side / wavelength / step) + 1 for side in array.box_sides]
-        return step, 1, 1, points, [centres[: array.nx, 0], centres[:: array.nx, 1]]
-    single = array.min_spacing / wavelength / math.sqrt(2) * (1 - 1e-6)
-    across = max(1, math.floor(step / single))
-    steps = math.ceil((cell := single * across) / step)
-    points = [steps * math.ceil(side / wavelength / cell) + 1 for side in array.sides()]
-    return cell / steps, steps, across**2, points, [problem.rest_positions.new_zeros(1)] * 2
+    step: float
+    cell: int  # steps along a cell's side
+    held: int  # antennas that a cell can hold
+    points: list[int]  # of one area, along x and z
+    centres: list[Tensor]  # of the areas, along x and z
+
+    @classmethod
+    def of(cls, problem: Problem, step: float) -> Self:
+        """Two points of a square of side spacing/√2 are the spacing apart only at its corners."""
+        array, wavelength = problem.array, problem.wavelength
+        if array.independent:
+            x, z = ((problem.rest_positions + sum(array.room(problem.device)) / 2) / wavelength).T
+            points = [math.ceil(side / wavelength / step) + 1 for side in array.box_sides]
+            return cls(step, 1, 1, points, [x[: array.nx], z[:: array.nx]])
+        single = array.min_spacing / wavelength / math.sqrt(2) * (1 - 1e-6)
+        across = max(1, math.floor(step / single))
+        steps = math.ceil((cell := single * across) / step)
+        points = [steps * math.ceil(side / wavelength / cell) + 1 for side in array.sides()]
+        return cls(cell / steps, steps, across**2, points, [problem.rest_positions.new_zeros(1)] * 2)
+
+    @property
+    def size(self) -> int:
+        return math.prod((*self.points, *map(len, self.centres)))
 
 
 def _tiles(centres: Tensor, points: int, step: float) -> Tensor:
@@ -84,11 +94,9 @@ def _on_grid(sources: Sources, shares: Tensor, x: Tensor, z: Tensor) -> tuple[Te
     return torch.cat(rows, 2).view(len(shares), z.numel(), -1), error.where(~exact[:, None], 0.0)
 
 
-def _largest_norms(problem: Problem, worth: Tensor, coarsest: float = _STEP) -> Tensor:
-    """A bound [B] on Σ_m Σ_k worth_k·|h_k(u_m)|⁴ over all layouts. Infinite if the grid is huge."""
-    step, steps, held, (columns, rows), (x, z) = _grid(problem, coarsest)
-    if columns * rows * len(x) * len(z) > _MOST_POINTS:
-        return _largest_norms(problem, worth) if coarsest < _STEP else worth[:, 0] * 0 + math.inf
+def _largest_norms(problem: Problem, worth: Tensor, grid: _Grid) -> Tensor:
+    """A bound [B] on Σ_m Σ_k worth_k·|h_k(u_m)|⁴ over all layouts."""
+    step, steps, held, (columns, rows), (x, z) = grid
     sources, scale = normalised(sources_of(problem))
     unit = (worth * scale**4).sum(1, keepdim=True) + TINY
     shares = worth * scale**4 / unit
@@ -112,6 +120,8 @@ def largest_sum(problem: Problem, scheme: Scheme, worth: Tensor, *, fine: bool =
 
     ΣTX·ΣRX ≤ (Σ_m |h|²)²/4 ≤ (M/4)·Σ_m |h|⁴, without the 4 if all antennas are in both sums.
     """
-    step = _FINE_STEP if fine else _STEP
-    norms = in_pieces(_largest_norms, 2**10 * problem.users, problem, worth, step)
+    grids = (_Grid.of(problem, step) for step in ((_FINE_STEP, _STEP) if fine else (_STEP,)))
+    if (grid := next((grid for grid in grids if grid.size <= _MOST_POINTS), None)) is None:
+        return torch.full_like(worth[:, 0], math.inf)
+    norms = in_pieces(lambda *some: _largest_norms(*some, grid), grid.size // 4, problem, worth)
     return norms * problem.array.size / (1 if scheme.shares_antennas else 4)

@@ -12,7 +12,7 @@ from fdfans_torch.model.link import Link
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
-_PRICING_GAP = 1e-5
+_PRICING_GAP = 1e-7
 _PRICES, _ZOOMS = 17, 5
 
 

@@ -78,7 +78,8 @@ def _with_required(
     if search:
         best = _restricted(link, best, bound.where(fallback >= 0, -math.inf), shared.schedule)
     second, own = best.scheduled(link, bound), first[index].replace(bound=bound)
-    return put(first, index, where(best.merit >= fallback, second, own))
+    # A relaxation's own schedule may just miss a rate, but only its multipliers fit its bound.
+    return put(first, index, where(best.merit >= fallback if search else bound > 0, second, own))
 
 
 def solve(link: Link, gap: float, start: Scheduled | None, effort: Effort) -> Scheduled:

@@ -65,34 +65,29 @@ class _Fixed(NamedTuple):
     tolerance: Tensor  # [B]
 
 
-def _size(problem: Concave, rate: Tensor, x: Parts) -> tuple[Tensor, Tensor]:
-    """The scale [B] against which a gap counts, and Σ linear·R [B]."""
-    earned = (problem.linear * rate).sum(0)
-    return earned.abs() + problem.logarithmic.sum(0) + (problem.worth.abs() * x.shared).sum(
-        0
-    ), earned
+def _size(problem: Concave, earned: Tensor, shared: Tensor) -> Tensor:
+    """The scale [B] against which a gap counts, from Σ linear·R [B] and from E and t [2, B]."""
+    return earned.abs() + problem.logarithmic.sum(0) + (problem.worth.abs() * shared).sum(0)
 
 
 def _assessed(fixed: _Fixed, point: Tensor, tangents: Tensor | None) -> Iterate:
     problem, (primal, dual) = fixed.problem, point
     x, z = problem.parts(primal), problem.parts(dual)
-    model = rate_model(problem, x, tangents)
-    (size, earned), weight = _size(problem, model.rate, x), problem.linear + z.rates.sum(0)
-    by_energy = (
-        (weight * model.by_energy).sum(0).addcdiv(earned, x.shared[0] + problem.overhead, value=-1)
-    )
-    by_energy = by_energy - (z.limits[0] - z.limits[1]) / problem.papr - z.unspent
-    by_shared = (
-        torch.stack((by_energy, -(problem.level * z.rates[0]).sum(0))) + problem.worth + z.shared
-    )
-    by_times = (z.times - z.limits[:, None]).addcmul(weight, model.by_times) * problem.live
+    model, weight = rate_model(problem, x, tangents), problem.linear + z.rates.sum(0)
+    (energy, level), earned = x.shared, (problem.linear * model.rate).sum(0)
+    price = earned / (energy + problem.overhead) + (z.limits[0] - z.limits[1]) / problem.papr
+    by_energy = (weight * model.by_energy).sum(0) - price - z.unspent
+    by_shared = torch.stack((by_energy, -(problem.level * z.rates[0]).sum(0))) + problem.worth
+    by_times = (weight * model.by_times - z.limits[:, None]) * problem.live
     none, by_rates = torch.zeros_like(z.limits), model.surplus * z.rates / -x.rates
-    residual = Parts(none, by_shared, none[0], by_times, by_rates).stacked()
-    infeasibility = (residual.abs() * primal).sum(0)
+    residual = Parts(none, by_shared + z.shared, none[0], by_times + z.times, by_rates).stacked()
+    infeasibility, size = (residual.abs() * primal).sum(0), _size(problem, earned, x.shared)
     error = (fixed.weights.addcmul(primal, dual, value=-1).abs().sum(0) + infeasibility) / size
+    # A slot that should grow hides in that error while it is short, as it can be in a warm start.
+    error = error + (by_times.amax((0, 1)).relu() / size).square()
 
-    # A rate whose multiplier is small hides in the error, but still sets a minimum.
-    behind = (model.rate < problem.level * (x.shared[1] * (1 - fixed.tolerance))).any(0)
+    # So does a rate whose multiplier is small, but it still sets a minimum.
+    behind = (model.rate < problem.level * (level * (1 - fixed.tolerance))).any(0)
     missed = (model.rate < problem.floors[1:] * (1 - RATE_MARGIN)).flatten(0, 1).any(0)
     done = ~((error >= fixed.tolerance) | behind | missed)
     done = done if tangents is None else done | ((error > _DIVERGED) & missed)
@@ -149,7 +144,7 @@ def _primal(
     slacks = rate - problem.floors
     slacks[0] -= problem.level * x.shared[1]
     slacks = slacks.maximum(rate.maximum(problem.floors) * share).where(problem.live > 0, 1.0)
-    return x._replace(rates=slacks).stacked(), _size(problem, rate, x)[0]
+    return x._replace(rates=slacks).stacked(), _size(problem, (problem.linear * rate).sum(0), x.shared)
 
 
 def _cold(problem: Concave, levels: Tensor | None, tolerance: float) -> tuple[Tensor, _Fixed]:
@@ -182,10 +177,11 @@ def _warm(
     """x and z [2, N, B] near slots with these levels and times [K+1, B], and multipliers [n, B]."""
     problem, slots = fixed.problem, torch.stack((1 - levels, levels)) * time
     slots = slots / (slots[1].sum(0) * problem.papr).maximum(time.sum(0)).clamp(min=1)
-    dual = torch.nn.functional.pad(dual, (0, 0, 0, cold.shape[1] - len(dual))) * (cold[1] > 0)
+    dual = torch.nn.functional.pad(dual, (0, 0, 0, cold.shape[1] - len(dual)))
     times = slots[:, 1:].lerp(problem.parts(cold[0]).times, _LEAST_COLD)
     on_time = slots[1].sum(0).lerp(0.5 / problem.papr, _LEAST_COLD)
-    warm = torch.stack((_primal(problem, times, on_time, _LEAST_COLD, restricted)[0], dual))
+    primal = _primal(problem, times, on_time, _LEAST_COLD, restricted)[0]
+    warm = torch.stack((primal, (dual * fixed.barrier).addcdiv(fixed.weights, primal)))
     error = _assessed(fixed, warm, _levels(problem, warm) if restricted else None).error
     share = (_COLD_PER_ERROR * error).clamp(min=_LEAST_COLD)
     return warm.lerp(cold, share).where((share < 1) & (dual[0] > 0), cold)
