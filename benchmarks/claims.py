@@ -10,7 +10,7 @@ from torch import Tensor
 
 import fdfans_torch as fd
 from benchmarks import report
-from fdfans_torch.methods.time_power import paper_perfect
+from fdfans_torch.methods.time_power.paper import algorithm_1
 from fdfans_torch.model.link import link_at
 from fdfans_torch.model.schemes import SCHEMES
 
@@ -120,7 +120,7 @@ def _shortfall_after(iterations: int) -> float:
     """The most by which Algorithm 1 misses the optimum, as a share, if it is stopped early."""
     problem = fd.Scenario(si_residual_db=None).sample(INSTANCES)
     link = link_at(problem, SCHEMES["fd_fixed"].home(problem))
-    wsr = link.merit(paper_perfect.schedule(link, iterations))
+    wsr = link.merit(algorithm_1(link, iterations))
     return float((1 - wsr / fd.solve_time_power(link.snr).wsr).max())
 
 

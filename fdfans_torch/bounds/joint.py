@@ -5,6 +5,7 @@ they hold all antennas, bound what any layout collects.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, Self
 
 import torch
@@ -68,7 +69,8 @@ class _Grid(NamedTuple):
         across = max(1, math.floor(step / single))
         steps = math.ceil((cell := single * across) / step)
         points = [steps * math.ceil(side / wavelength / cell) + 1 for side in array.sides()]
-        return cls(cell / steps, steps, across**2, points, [problem.rest_positions.new_zeros(1)] * 2)
+        centre = problem.rest_positions.new_zeros(1)
+        return cls(cell / steps, steps, across**2, points, [centre, centre])
 
     @property
     def size(self) -> int:
@@ -100,16 +102,19 @@ def _largest_norms(problem: Problem, worth: Tensor, grid: _Grid) -> Tensor:
     sources, scale = normalised(sources_of(problem))
     unit = (worth * scale**4).sum(1, keepdim=True) + TINY
     shares = worth * scale**4 / unit
-    values, error = _on_grid(sources, shares.float(), _tiles(x, columns, step), _tiles(z, rows, step))
+    tiles = _tiles(x, columns, step), _tiles(z, rows, step)
+    values, error = _on_grid(sources, shares.float(), *tiles)
     values = values.unflatten(2, (len(x), -1)).unflatten(1, (len(z), -1)).transpose(2, 3)
     window = min(steps + 1, rows), min(steps + 1, columns)
     cells = max_pool2d(values[..., :rows, :columns].flatten(1, 2), window, steps).flatten(2)
     # A cell's highest value stands for each of the antennas that it can hold.
     taken = torch.arange(problem.array.size // cells.shape[1], device=x.device) // held
-    best = cells.topk(min(cells.shape[2], len(taken))).values[..., taken.clamp(max=cells.shape[2] - 1)]
+    taken = taken.clamp(max=cells.shape[2] - 1)
+    best = cells.topk(min(cells.shape[2], len(taken))).values[..., taken]
 
     wide = Sources._make((*(part.double() for part in sources[:5]), *sources[5:]))
-    radius, centres = math.hypot(columns - 1, rows - 1) * step / 2, torch.cartesian_prod(z, x).flip(1)
+    radius = math.hypot(columns - 1, rows - 1) * step / 2
+    centres = torch.cartesian_prod(z, x).flip(1)
     error = error[..., None] + _interpolation_error(problem, wide, centres, radius, step)
     margin = (shares[..., None] * error**4).sum(1) ** 0.25
     return ((best.double() ** 0.25 + margin[..., None]) ** 4).sum((1, 2)) * unit[:, 0]
@@ -123,5 +128,5 @@ def largest_sum(problem: Problem, scheme: Scheme, worth: Tensor, *, fine: bool =
     grids = (_Grid.of(problem, step) for step in ((_FINE_STEP, _STEP) if fine else (_STEP,)))
     if (grid := next((grid for grid in grids if grid.size <= _MOST_POINTS), None)) is None:
         return torch.full_like(worth[:, 0], math.inf)
-    norms = in_pieces(lambda *some: _largest_norms(*some, grid), grid.size // 4, problem, worth)
+    norms = in_pieces(partial(_largest_norms, grid=grid), grid.size // 4, problem, worth)
     return norms * problem.array.size / (1 if scheme.shares_antennas else 4)

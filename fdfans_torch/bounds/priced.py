@@ -40,10 +40,8 @@ def priced_bound(link: Link, priced: Link, largest_sum: Callable[[Tensor], Tenso
         off, on = trials = (prices + offsets / 4**zoom).relu()
         off_ratio, on_ratio = (slopes(trials) / worth).amax(1)
         earned = total * off_ratio[..., None].maximum(on_ratio[:, None])
-        dual = (
-            off[..., None]
-            + (earned - (off[..., None] - on[:, None]) / link.papr[:, None, None]).relu()
-        )
+        cost = (off[..., None] - on[:, None]) / link.papr[:, None, None]
+        dual = off[..., None] + (earned - cost).relu()
         least, pair = dual.flatten(1).min(1, keepdim=True)
         prices = trials.gather(2, torch.stack((pair // _PRICES, pair % _PRICES)))
     most = least[:, 0] * users.unit / NATS_PER_BIT

@@ -50,9 +50,7 @@ def upper_bound(
     else:
         return bound
     if len(index):
-        some, scale = problem[index], scale[index]
-        joint = priced_bound(
-            link[index], priced[index], lambda worth: largest(some, scheme, worth * scale)
-        )
+        sums, scale = partial(largest, problem[index], scheme), scale[index]
+        joint = priced_bound(link[index], priced[index], lambda worth: sums(worth * scale))
         bound[index] = bound[index].fmin(joint)
     return bound

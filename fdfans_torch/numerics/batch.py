@@ -119,6 +119,13 @@ def repeated(batch: _Batch, count: int, device: torch.device) -> _Batch:
     return batch if count == 1 else batch[torch.arange(len(batch), device=device).repeat(count)]
 
 
+def in_runs(function: Callable[..., _Batch], size: int, *batches: Any) -> _Batch:
+    """The function's joined results on runs of `size` instances of all batches or tensors."""
+    runs = (slice(at, at + max(1, size)) for at in range(0, len(batches[0]), max(1, size)))
+    parts = [function(*(batch[run] for batch in batches)) for run in runs]
+    return type(parts[0]).cat(parts)
+
+
 def best_copies(scores: Tensor) -> Tensor:
     """Where each instance's best copy is [B] in a `repeated` batch with the scores [S, B]."""
     instances = torch.arange(scores.shape[1], device=scores.device)

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.bounds.joint import _largest_norms
+from fdfans_torch.bounds.joint import largest_sum
 from fdfans_torch.bounds.upper import upper_bound
 from fdfans_torch.model.gains import gains_at
 from fdfans_torch.model.schemes import SCHEMES
@@ -29,7 +29,8 @@ def test_the_certified_peak_is_above_a_much_finer_grid_and_near_it(distance):
     problem = fd.Scenario.preset("multipath", distance_m=[distance, distance], **keys).sample(6)
     x, z = torch.linspace(-4.75e-3, 4.75e-3, 200), torch.linspace(-4e-3, 4e-3, 200)
     fine = gains_at(problem, torch.cartesian_prod(x, z)).square().sum(1).amax(-1)
-    ratio = _largest_norms(problem, torch.ones(6, 2, dtype=torch.float64)) / (2 * fine)
+    # The bound is M/4 times the sum over both antennas.
+    ratio = largest_sum(problem, SCHEMES["fd_fans"], torch.ones(6, 2, dtype=torch.float64)) / fine
     assert 0.8 < ratio.min() <= ratio.max() < 1.3
 
 
@@ -47,3 +48,14 @@ def test_the_tightest_bound_holds_for_every_scheme(scheme, users):
     ).sample(3)
     bound = upper_bound(problem, SCHEMES[scheme], thorough=True)
     assert (fd.solve(problem, scheme=scheme).wsr <= bound).all()
+
+
+def test_boxes_that_lie_apart_each_count_their_own_peak():
+    keys = {"nx": 3, "nz": 2, "groups": 2, "users": 2, "pitch_m": "tiled", "box_side_m": 0.002}
+    problem = fd.Scenario.preset("multipath", distance_m=[0.5, 1], **keys).sample(6)
+    offsets = torch.cartesian_prod(*[torch.linspace(-1e-3, 1e-3, 40, dtype=torch.float64)] * 2)
+    points = (problem.rest_positions[:, None] + offsets).flatten(0, 1)
+    peaks = gains_at(problem, points).square().sum(1).view(6, 6, -1).amax(-1).sum(-1)
+    bound = largest_sum(problem, SCHEMES["fd_fans"], torch.ones(6, 2).double(), fine=True)
+    ratio = bound / (peaks * 6 / 4)
+    assert 1 <= ratio.min() <= ratio.max() < 1.05

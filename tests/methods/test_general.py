@@ -8,12 +8,16 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import torch
+from torch.nn.functional import pad
 
 import fdfans_torch as fd
+from fdfans_torch.methods.access import Effort
+from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.time_power import interior_point
 from fdfans_torch.methods.time_power.common_rate import common_rate_optimum
 from fdfans_torch.methods.time_power.optimum import optimum_of
 from fdfans_torch.methods.time_power.tdma import TDMA
-from fdfans_torch.model.link import Link
+from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
 
@@ -122,7 +126,7 @@ def link_of(snr, weights, papr, objective, inr=0.0):
 def test_the_faster_max_min_method_meets_the_general_one():
     snr, weights, papr, _ = random_links(0, 50, users=10)
     link = link_of(snr.clamp(min=10), weights, papr.clamp(min=1.5), "max_min")
-    fast, best = common_rate_optimum(link), optimum_of(link, None, 1e-10)
+    fast, best = common_rate_optimum(link), optimum_of(link, 1e-10)
     torch.testing.assert_close(fast.merit, best.merit, rtol=1e-8, atol=0)
 
 
@@ -132,10 +136,60 @@ def test_with_self_interference_no_on_off_choice_does_better(objective):
     link = link_of(100 * snr / snr.mean(1, keepdim=True), weights, 1 + papr / 4, objective, inr=3.0)
     choices = torch.cartesian_prod(*[torch.tensor([0.0, 1.0], dtype=torch.float64)] * 6)
     copies = link[torch.arange(8).repeat(64)]
-    every = optimum_of(copies, None, 1e-7, choices.repeat_interleave(8, 0)).merit.view(64, 8)
+    power = pad(choices.repeat_interleave(8, 0), (1, 0), value=1) * copies.papr[:, None]
+    start = Schedule(torch.full_like(power, 1 / 7), power), torch.zeros_like(power)
+    every = optimum_of(copies, 1e-7, start, restricted=True).merit.view(64, 8)
     found = TDMA.schedule(link)
     assert (link.merit(found.schedule) >= every.amax(0) * (1 - 1e-4)).all()
     assert (found.bound >= every.amax(0)).all() and (every.amin(0) < 0.9 * every.amax(0)).any()
+
+
+def fair_link(objective, seed=2):
+    snr, weights, papr, _ = random_links(seed, 24, users=6)
+    link = link_of(snr, weights, papr, objective, inr=0.5)
+    terms = link.goal.terms.replace(circuit_power=torch.full_like(papr, 0.1))
+    return link.replace(goal=link.goal.replace(terms=terms))
+
+
+@pytest.mark.parametrize("objective", ["max_min", "proportional", "efficiency"])
+@pytest.mark.parametrize("mismatch", ["another link", "one user less"])
+def test_a_bad_start_ends_where_a_cold_one_does(objective, mismatch):
+    link = fair_link(objective)
+    without_one = link.replace(snr=link.snr * (torch.arange(6) > 0))
+    start = TDMA.schedule(fair_link(objective, 3) if mismatch == "another link" else without_one)
+    cold, warm = TDMA.schedule(link), TDMA.schedule(link, Effort.FULL, start)
+    torch.testing.assert_close(warm.bound, cold.bound, rtol=1e-7, atol=0)
+    merits = link.merit(warm.schedule), link.merit(cold.schedule)
+    torch.testing.assert_close(*merits, rtol=1e-6, atol=0)
+    rough = TDMA.schedule(link, Effort.ROUGH, start)
+    torch.testing.assert_close(rough.bound, cold.bound, rtol=3e-3, atol=0)
+
+
+@pytest.mark.parametrize("effort", [Effort.ROUGH, Effort.NEARBY])
+def test_a_near_start_saves_steps(monkeypatch, effort):
+    link, step, running = fair_link("max_min"), interior_point._step, []
+    start = TDMA.schedule(link, Effort.FULL if effort is Effort.NEARBY else effort)
+    cold = start.replace(multipliers=Multipliers.linear(link.weights))
+
+    def counted(state, *arguments, **options):
+        running[-1] += int((~state.done).sum())
+        return step(state, *arguments, **options)
+
+    monkeypatch.setattr(interior_point, "_step", counted)
+    for each in (start, cold):
+        running.append(0)
+        TDMA.schedule(link.replace(snr=link.snr * torch.linspace(0.99, 1.02, 6)), effort, each)
+    assert running[0] < 0.65 * running[1]
+
+
+@pytest.mark.parametrize("effort", list(Effort))
+def test_a_warm_result_does_not_depend_on_the_other_instances(effort):
+    link = fair_link("max_min")[::6]
+    start = TDMA.schedule(link.replace(snr=link.snr * 1.05))
+    start.multipliers.prices[1] = 0
+    together = TDMA.schedule(link, effort, start).schedule.time
+    alone = [TDMA.schedule(link[at], effort, start[at]).schedule.time for at in range(len(link))]
+    torch.testing.assert_close(together, torch.cat(alone), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import torch
 
 import fdfans_torch as fd
 from benchmarks.peers.conic import CvxpyPeer
-from fdfans_torch.methods.time_power import paper, paper_residual
+from fdfans_torch.methods.time_power import paper
 from fdfans_torch.model.link import Link, Schedule, link_at
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.objectives.goal import Goal
@@ -58,7 +58,7 @@ def test_algorithm_1_beats_equal_slots():
 
 def test_algorithm_2_improves_a_poor_start():
     link = link_of("paper", 10, si_residual_db=-40)
-    refined, history = paper_residual.refine(link, even_schedule(link))
+    refined, history = paper.algorithm_2(link, even_schedule(link))
     assert (history.diff() >= 0).all()
     assert (history[:, -1] > history[:, 0] + 0.5).all()
     torch.testing.assert_close(history[:, -1], link.merit(refined))
@@ -69,8 +69,8 @@ def test_the_time_update_meets_clarabel(preset):
     link = link_of(preset, 4)
     start = even_schedule(link)
     power = start.relative_power * torch.linspace(-0.2, 2, 11).clamp(min=0)
-    start = paper_residual._spend_all(link, start.time[:, 1:], power[:, 1:])
-    found = link.merit(paper_residual._update_time(link, start))
+    start = paper._spend_all(link, start.time[:, 1:], power[:, 1:])
+    found = link.merit(paper._update_time(link, start))
     for snr, inr, power, ours in zip(link.snr, link.inr, start.relative_power, found, strict=True):
         time, gain, power = (
             cp.Variable(10),
@@ -91,7 +91,7 @@ def test_the_power_slope_meets_autograd():
     slots = torch.cat((torch.ones_like(time[:, :1]), time), -1)
     powers = torch.cat((1 - (time * power).sum(-1, keepdim=True), power), -1)
     (slope,) = torch.autograd.grad(link.merit(Schedule(slots, powers)).sum(), power)
-    torch.testing.assert_close(paper_residual.power_slope(link, time, power.detach()), slope)
+    torch.testing.assert_close(paper.power_slope(link, time, power.detach()), slope)
 
 
 def test_algorithm_2_has_no_energy_slot_and_spends_all():

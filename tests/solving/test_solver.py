@@ -8,10 +8,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import fdfans_torch as fd
-from fdfans_torch.methods.time_power.prices import Users
-from fdfans_torch.methods.time_power.relaxed import relax
+from fdfans_torch.methods.time_power.tdma import TDMA
+from fdfans_torch.model.link import Link
 from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.numerics import kernels, quasi_newton
+from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.solving.solve import settle
 from fdfans_torch.support.presets import preset_names
 
@@ -174,16 +175,16 @@ def test_the_kernels_of_many_users_and_of_beams_are_one_graph_each(monkeypatch):
     monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))
     gain = torch.logspace(-1, 3, 120, dtype=torch.float64).view(40, 3)
     ones = torch.ones_like(gain[0])
-    users = Users(gain, ones[None], ones, 2 * ones, ones)
+    link = Link(gain.T, ones, 2 * ones, Goal.weighted_sum(torch.ones_like(gain.T)))
 
     def bowl(point, centre):
         return -(point - centre).square().sum(-1), 2 * (centre - point)
 
     centre = gain[:4].T.contiguous()
     with kernels.fused(True):
-        bound = relax(users).bound
+        bound = TDMA.bound(link)
         found, _ = quasi_newton.maximise(bowl, 0 * centre, centre, tolerance=1e-16 * ones, limit=20)
-    torch.testing.assert_close(bound, relax(users).bound, rtol=1e-9, atol=0)
+    torch.testing.assert_close(bound, TDMA.bound(link), rtol=1e-9, atol=0)
     torch.testing.assert_close(found, centre)
 
 

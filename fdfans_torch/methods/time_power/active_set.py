@@ -2,7 +2,7 @@
 
 A user prefers on while its margin m = ln(v_on/v_off) is positive. To first order that is
 
-    m + ΔΛ₀/(α·n_off) − ΔΛ₁/(α·n_on) > 0,      or  ΔΛ₁ < t + r·ΔΛ₀,    t = α·n_on·m,  r = n_on/n_off.
+    ΔΛ₁ < t + r·ΔΛ₀,        with the turning point t = α·n_on·m and r = n_on/n_off.
 
 As in a fractional knapsack, users go on by falling t until one does not fit. With the others'
 choices a user leaves the demands T₀ and T₁, which fall with their prices at the mean rates s₀ and
@@ -33,9 +33,12 @@ _PATTERN_ITERATIONS = 4, 20  # before and after the patterns are compared
 _PATTERN_GAP = 1e-7
 _STIFFNESS = 1e6  # ∂θ/∂m, of the penalty that stands for m + Δm = 0
 _MOST_COMPARED_USERS = 32
+_NO_DEMAND = 1e-100  # still above the silent time that ρ = 1 supplies
 _PROHIBITIVE, _SILENT = 200.0, 1e-50  # a surcharge in nats, and a level that it stays below
 _FOLLOW_BELOW = 1e-2  # the relative gap from which tangents follow
 _HOPE = 10  # what following may yet gain, over what it gained in the last step
+# The split user's t and r [B], and how T₀ falls and T₁ rises [2, B] with its t + r·ΔΛ₀ − ΔΛ₁.
+_Split = tuple[Tensor, Tensor, Tensor]
 
 
 class Priced(NamedTuple):
@@ -47,14 +50,6 @@ class Priced(NamedTuple):
     dual: Tensor  # [B] D, and in a restriction what it may reach as its tangents follow
     time: Tensor  # [2, K, B] each user's, per unit of energy
     surcharges: Tensor  # [2, K, B] over α in a restriction, and otherwise [2, 1, B] zeros
-
-
-class _Marginal(NamedTuple):
-    """The user whose slot is split."""
-
-    turning: Tensor  # [B] t
-    ratio: Tensor  # [B] r
-    shift: Tensor  # [2, B] how much T₀ falls and T₁ rises with t + r·ΔΛ₀ − ΔΛ₁; 0 without one
 
 
 def _sums_by_rank(turning: Tensor, time: Tensor) -> Tensor:
@@ -72,7 +67,7 @@ def _sums_by_rank(turning: Tensor, time: Tensor) -> Tensor:
 
 
 def _price_step(
-    users: Users, prices: Tensor, demand: Tensor, slope: Tensor, profit: Tensor, split: _Marginal
+    users: Users, prices: Tensor, demand: Tensor, slope: Tensor, profit: Tensor, split: _Split
 ) -> Tensor:
     """ΔΛ [2, B], from T and −∂T/∂Λ [2, B] at a fixed θ, and the profit Σv − (Λ₀ − Λ₁)/ρ [B].
 
@@ -80,12 +75,13 @@ def _price_step(
     ΔΛ₁ = base + lift·ΔΛ₀ clears T₁, unless it would make Λ₁ negative. ΔΛ₀ is then the smaller of
     the step that clears T₀ and the break-even step profit/(T₀ + 1/ρ).
     """
-    (off_price, on_price), (given, gained), (off_slope, on_slope) = prices, split.shift, slope
+    (off_price, on_price), (off_slope, on_slope) = prices, slope
+    turning, ratio, (given, gained) = split
     excess = demand * ((demand + TINY) / users.supply).log()
-    on_stiffness, coupling, lowest = on_slope + gained, given * split.ratio, -on_price
+    on_stiffness, coupling, lowest = on_slope + gained, given * ratio, -on_price
     # Without any demand a price falls to 0.
-    base = excess[1].addcmul(gained, split.turning).add(lowest, alpha=TINY) / on_stiffness
-    lift, off_excess = gained * split.ratio / on_stiffness, excess[0].addcmul(given, -split.turning)
+    base = excess[1].addcmul(gained, turning).add(lowest, alpha=TINY) / on_stiffness
+    lift, off_excess = gained * ratio / on_stiffness, excess[0].addcmul(given, -turning)
     free = off_excess.addcmul(given, base) / off_slope.addcmul(coupling, on_slope / on_stiffness)
     clearing = free.maximum(off_excess.addcmul(given, lowest) / (off_slope + coupling))
     break_even = profit / (demand[0] + users.supply[1])
@@ -117,7 +113,7 @@ def _step(state: Priced, fixed: tuple[Users, Tensor, Tensor], restricted: bool) 
 
     def slack(moved: Tensor, turning: Tensor, ratio: Tensor) -> Tensor:
         """Not negative where a user fits, once the times `moved` [2, n, B] have gone on."""
-        demand = torch.stack(((totals[0] - moved[0]).clamp_(min=1e-100), moved[1]))
+        demand = torch.stack(((totals[0] - moved[0]).clamp_(min=_NO_DEMAND), moved[1]))
         off, on = demand.div_(supply[:, None]).log_().div_(decay).clamp_(min=lowest)
         return turning.addcmul(ratio, off.clamp_(max=profit)).sub_(on)
 
@@ -148,7 +144,7 @@ def _step(state: Priced, fixed: tuple[Users, Tensor, Tensor], restricted: bool) 
         done = (done & (gain <= gap * dual)) | (dual < incumbent)
         surcharges = followed.where(following & ~done, surcharges)
 
-    split = _Marginal(turning, ratio, own * (_STIFFNESS * partly / on_scale))
+    split = turning, ratio, own * (_STIFFNESS * partly / on_scale)
     slope = slope.mul_(shares).sum(1) + TINY
     stepped = prices + _price_step(users, prices, demand, slope, earned - cost, split)
     return Priced(done, prices.where(done, stepped), primal, dual, time, surcharges)

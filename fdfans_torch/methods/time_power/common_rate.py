@@ -77,9 +77,8 @@ def common_rate_optimum(link: Link) -> Optimum:
     """For a link on which every user has a gain and a weight."""
     papr, time = link.papr[:, None], link.weights / (link.snr * link.snr.shape[1]).log1p()
     time = time / time.sum(-1, keepdim=True)
-    found = iterate(
-        _step, _Iterate(link.papr < 0, time, time / 2, 0 * papr), link, limit=_ITERATIONS
-    )
+    start = _Iterate(link.papr < 0, time, time / 2, torch.zeros_like(papr))
+    found = iterate(_step, start, link, limit=_ITERATIONS)
     _, _, by_rate, _, _, peak_price = _slopes(found, link)
     charging = (1 - found.energy.sum(-1, keepdim=True)).relu() / papr
     time = torch.cat((charging, found.time), 1)

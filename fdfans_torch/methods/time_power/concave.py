@@ -25,6 +25,7 @@ from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from fdfans_torch.model.link import Link
 from fdfans_torch.physics.rate import NATS_PER_BIT
@@ -54,7 +55,6 @@ class Concave(NamedTuple):
     may_on: Tensor  # [K, B] 1, or 0 for a slot that stays silent
     gain: Tensor  # [K, B] g
     linear: Tensor  # [K, B]
-    logarithmic: Tensor  # [K, B]
     level: Tensor  # [K, B]
     floors: Tensor  # [J, K, B]: zeros for the constraint of π, and then any required rates
     papr: Tensor  # [B] ρ
@@ -62,28 +62,36 @@ class Concave(NamedTuple):
     overhead: Tensor  # [B]
     worth: Tensor  # [2, B] the objective's slopes in E and t
     coupling: Tensor  # [4, 4, B] the Lagrangian's mixed derivatives in Λ₀, Λ₁, E and t, negated
+    weights: Tensor  # [N, B] w for the slack that is R in a term w·ln R, and otherwise 0
+    barrier: Tensor  # [N, B] 1 for each other variable that takes part
+    tolerance: Tensor  # [B] the relative error at which to stop
 
     @classmethod
-    def of(cls, link: Link, may_on: Tensor) -> Self:
-        """`may_on` is a mask [B, K]."""
+    def of(cls, link: Link, may_on: Tensor, tolerance: float) -> Self:
+        """`may_on` is [B, K]."""
         program, required = link.goal.program(), link.goal.required
         floors = [torch.zeros_like(link.snr)]
         floors += [] if required is None else [required * (NATS_PER_BIT * (1 + RATE_MARGIN))]
-        wanted = [program.linear, program.logarithmic, program.level, *floors]
+        wanted = [program.logarithmic, program.linear, program.level, *floors]
         users = torch.stack([each.T for each in (floors[0] + 1, may_on, link.snr, *wanted)])
         users = users * ((users[2] > 0) & (users[3:].sum(0) > 0))
-        worth = torch.stack((-program.energy_price, users[5].amax(0).sign()))
-        coupling = link.papr.new_zeros(4, 4, len(link))
+        live, may_on, gain, logarithmic, linear, level = users[:6]
+        worth = torch.stack((-program.energy_price, level.amax(0).sign()))
+        coupling = gain.new_zeros(4, 4, len(link))
         coupling[2, :2] = coupling[:2, 2] = torch.stack((link.papr, -link.papr)).reciprocal()
+        weights = pad(logarithmic, (0, 0, 5 + 2 * len(live), (len(floors) - 1) * len(live)))
+        barrier = pad(live.repeat(2 + len(floors), 1), (0, 0, 5, 0), value=1) * (weights == 0)
+        barrier[3] = worth[1]
         station = link.papr, link.inr * link.papr, program.overhead, worth, coupling
-        return cls._make((*users[:6], users[6:], *station))
+        method = weights, barrier, torch.full_like(link.papr, tolerance)
+        return cls(live, may_on, gain, linear, level, users[6:], *station, *method)
 
     def parts(self, stack: Tensor) -> Parts:
         users = stack[5:].unflatten(0, (-1, len(self.gain)))
         return Parts(stack[:2], stack[2:4], stack[4], users[:2], users[2:])
 
 
-class RateModel(NamedTuple):
+class Rates(NamedTuple):
     """R to second order in (a, b, E). Its Hessian is −curvature·(v, g)·(v, g)ᵀ."""
 
     rate: Tensor  # [K, B]
@@ -102,7 +110,7 @@ def tangent_costs(peak_inr: Tensor, levels: Tensor) -> Tensor:
     return torch.stack((off_cost, off_cost + slope))
 
 
-def rate_model(problem: Concave, x: Parts, levels: Tensor | None) -> RateModel:
+def rates_at(problem: Concave, x: Parts, levels: Tensor | None) -> Rates:
     """Of the restriction at the `levels` [K, B], or of the relaxation."""
     (off, on), (energy, level), loss = x.times, x.shared, problem.gain * problem.papr
     harvest, uses_on = (problem.gain * energy).addcmul(loss, on, value=-1), problem.may_on
@@ -120,4 +128,4 @@ def rate_model(problem: Concave, x: Parts, levels: Tensor | None) -> RateModel:
     surplus = (rate - problem.floors - x.rates) * problem.live
     surplus[0].addcmul_(problem.level, level, value=-1)
     by_times, curvature = earning.addcmul(along, inverse), inverse.square() / time
-    return RateModel(rate, surplus, by_times, problem.gain * inverse, curvature, along)
+    return Rates(rate, surplus, by_times, problem.gain * inverse, curvature, along)

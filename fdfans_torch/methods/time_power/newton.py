@@ -15,12 +15,12 @@ leaves the 4×4 Schur complement G − Σ Cᵀ·M⁻¹·C for y.
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.time_power.concave import Concave, Parts, RateModel
+from fdfans_torch.methods.time_power.concave import Concave, Parts, Rates
 from fdfans_torch.numerics.floats import TINY
 
 
 def _solve(matrix: Tensor, right: Tensor) -> Tensor:
-    """Gauss-Jordan elimination for [n, n, B] and [n, B]. A quasi-definite matrix needs no pivots."""
+    """Gauss-Jordan elimination for [n, n, B] and [n, B]. Quasi-definite, it needs no pivots."""
     rows = torch.cat((matrix, right[:, None]), 1)
     for at in range(len(right)):
         row = rows[at, 1:] / rows[at, 0]
@@ -47,32 +47,24 @@ def _inverse(d: Tensor, q: Tensor, v: Tensor, n: Tensor, big_d: Tensor, live: Te
 class NewtonSystem:
     """The system at one iterate, with the users eliminated. `step` solves it for any targets."""
 
-    def __init__(self, problem: Concave, model: RateModel, point: Tensor, residual: Tensor) -> None:
-        """`point` [2, N, B] is x and z, and `residual` [N, B] is as in `Iterate`."""
+    def __init__(self, problem: Concave, model: Rates, point: Tensor, residual: Tensor) -> None:
+        """`point` is x and z [2, N, B], and `residual` [N, B] the Lagrangian's slope in x."""
         self._problem, self._model, (self._primal, self._dual) = problem, model, point
         self._residual, self._ratio = residual, self._dual / self._primal
-        z, d = problem.parts(self._dual), problem.parts(self._ratio)
-        q, self._stiffness = (
-            (problem.linear + z.rates.sum(0)) * model.curvature,
-            d.rates.sum(0) + TINY,
-        )
-        self._inverse = _inverse(
-            d.times, q, model.along, model.by_times, self._stiffness, problem.live
-        )
-        along_energy, rest = q * problem.gain, d.rates[1:].sum(0) / self._stiffness  # 1 − θ
-        self._by_energy = torch.cat((along_energy * model.along, -model.by_energy[None]))
-        self._by_level = problem.level * d.rates[0] / self._stiffness
-        self._unshared = torch.cat(((problem.level * rest)[None], -self._by_level[None]))[
-            : len(d.rates)
-        ]
-
+        z, d, level = problem.parts(self._dual), problem.parts(self._ratio), problem.level
+        q = (problem.linear + z.rates.sum(0)) * model.curvature
+        self._big_d = big_d = d.rates.sum(0) + TINY
+        self._inverse = _inverse(d.times, q, model.along, model.by_times, big_d, problem.live)
+        # C's last two columns, and how t's equation weighs each constraint on R: 1 − θ and −θ.
+        self._by_energy = torch.cat((q * problem.gain * model.along, -model.by_energy[None]))
+        self._by_level, rest = level * d.rates[0] / big_d, level * d.rates[1:].sum(0) / big_d
+        self._level_shares = torch.stack((rest, -self._by_level))[: len(d.rates)]
         self._solved = self._times_c(self._inverse).movedim(0, 1)  # M⁻¹·C
-        own = (along_energy * problem.gain, self._unshared[0] * d.rates[0] * problem.level)
-        diagonal = torch.stack(own).sum(1) + d.shared + TINY
-        diagonal[0] += d.unspent
+        own = torch.stack((q * problem.gain.square(), rest * level * d.rates[0])).sum(1) + d.shared
+        own[0] += d.unspent
         self._limits = -d.limits.reciprocal()
         self._schur = problem.coupling - self._times_c(self._solved).sum(-2)
-        self._schur.diagonal().add_(torch.cat((self._limits, diagonal)).T)
+        self._schur.diagonal().add_(torch.cat((self._limits, own + TINY)).T)
 
     def _times_c(self, values: Tensor) -> Tensor:
         """Cᵀ·values, [4, n, K, B] from [3, n, K, B]."""
@@ -84,9 +76,9 @@ class NewtonSystem:
         problem, model = self._problem, self._model
         aimed = (targets / self._primal).sub_(self._dual)  # Δz, were Δx 0
         pull = problem.parts(aimed + self._residual)
-        right = torch.cat((pull.times, (pull.rates.sum(0) / self._stiffness).neg_()[None]))
+        right = torch.cat((pull.times, (pull.rates.sum(0) / self._big_d).neg_()[None]))
         users = (self._inverse * right).sum(1)
-        taken = torch.stack((pull.unspent, (self._unshared * pull.rates).sum((0, 1))))
+        taken = torch.stack((pull.unspent, (self._level_shares * pull.rates).sum((0, 1))))
         right = torch.cat((self._limits * pull.limits, pull.shared - taken))
         shared = _solve(self._schur, right - self._times_c(users[:, None])[:, 0].sum(1))
 

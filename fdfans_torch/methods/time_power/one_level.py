@@ -18,6 +18,7 @@ from fdfans_torch.methods.time_power.patterns import at_patterns, on_off_pattern
 from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary
 from fdfans_torch.model.link import Harvest, Link, Schedule
 from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
+from fdfans_torch.objectives.objective import Terms
 
 # As `Access.schedule`, for a linear link.
 Linear = Callable[[Link, Effort, Scheduled | None], Scheduled]
@@ -37,15 +38,12 @@ def _harvest(link: Link) -> Harvest:
 def _at_level(link: Link, level: Tensor) -> Link:
     """The linear link whose peak is the level [B]. A level below the budget becomes the budget."""
     unit, terms = level.clamp(max=1), link.goal.terms
-    relative = {
-        name: getattr(terms, name) / unit
-        for name in ("circuit_power", "average_power", "bandwidth")
-    }
+    powers = (each / unit for each in (terms.circuit_power, terms.average_power, terms.bandwidth))
     return link.replace(
         snr=_harvest(link).snr_at(level) * unit[:, None] * (link.snr > 0),
         inr=link.inr * unit,
         papr=level / unit,
-        goal=link.goal.replace(terms=terms.replace(**relative)),
+        goal=link.goal.replace(terms=Terms(terms.weights, *powers)),
         harvest=None,
     )
 
@@ -66,19 +64,15 @@ def _best_level(link: Link, lowest: Tensor, linear: Linear, zooms: int) -> Tenso
     index = indices(lowest < link.papr)
     if len(index) == 0:
         return link.papr
-    copies, low, high = (
-        repeated(link[index], _LEVELS, index.device),
-        lowest[index],
-        link.papr[index],
-    )
+    copies = repeated(link[index], _LEVELS, index.device)
+    low, high = lowest[index], link.papr[index]
     steps = torch.linspace(0, 1, _LEVELS, dtype=low.dtype, device=low.device)[:, None]
     for _ in range(zooms):
         levels = high * (low / high) ** steps
         bounds = linear(_at_level(copies, levels.flatten()), Effort.ROUGH, None).bound
         best = bounds.view_as(levels).nan_to_num(-math.inf).argmax(0, keepdim=True)
-        high, level, low = (
-            levels.gather(0, (best + side).clamp(0, _LEVELS - 1))[0] for side in (-1, 0, 1)
-        )
+        beside = (levels.gather(0, (best + side).clamp(0, _LEVELS - 1))[0] for side in (-1, 0, 1))
+        high, level, low = beside
     return link.papr.index_copy(0, index, level)
 
 

@@ -1,6 +1,8 @@
 """A goal's `Concave` program, solved: its schedule, its multipliers, and the bound they prove."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -11,9 +13,9 @@ from fdfans_torch.methods.time_power.concave import Concave
 from fdfans_torch.methods.time_power.interior_point import maximise
 from fdfans_torch.methods.time_power.prices import Users, responses
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import Batch, where
+from fdfans_torch.numerics.batch import Batch, in_runs, where
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.numerics.kernels import budget_for
+from fdfans_torch.numerics.kernels import budget_for, without_autograd
 from fdfans_torch.objectives.objective import RateLimit
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
@@ -46,15 +48,15 @@ class Optimum(Batch):
         return Scheduled(self.schedule, bound, multipliers)
 
 
-def _optimum(link: Link, tolerance: float, start: Start | None, restricted: bool) -> Optimum:
-    may_on, warm = torch.ones_like(link.snr), None
-    if start is not None:
+def _optimum(link: Link, *start: Any, tolerance: float, restricted: bool) -> Optimum:
+    may_on = torch.ones_like(link.snr)
+    if start:
         levels = start[0].levels(link.papr)
-        warm = levels.T.contiguous(), start[0].time.T, start[1].T
+        start = levels.T.contiguous(), start[0].time.T, start[1].T
         # Without self-interference a restriction is exact, and no slot need stay silent.
         may_on = (levels[:, 1:] > 0) | (link.inr[:, None] == 0) if restricted else may_on
-    problem = Concave.of(link, may_on * (not link.half_duplex))
-    (point,) = maximise(problem, tolerance, warm, restricted)
+    problem = Concave.of(link, may_on * (not link.half_duplex), tolerance)
+    (point,) = without_autograd(lambda: (maximise(problem, start, restricted),))()
     x, z = map(problem.parts, point)
 
     def merged(times: Tensor) -> Schedule:
@@ -74,12 +76,9 @@ def optimum_of(
     link: Link, tolerance: float, start: Start | None = None, *, restricted: bool = False
 ) -> Optimum:
     """Of the relaxation, or of the restriction that begins at the levels of the start."""
-    size, parts = max(1, budget_for(link.snr.device, _PIECE_USERS) // link.snr.shape[1]), []
-    for first in range(0, len(link), size):
-        part = slice(first, first + size)
-        some = start and (start[0][part], start[1][part])
-        parts.append(_optimum(link[part], tolerance, some, restricted))
-    return Optimum.cat(parts)
+    size = budget_for(link.snr.device, _PIECE_USERS) // link.snr.shape[1]
+    solve = partial(_optimum, tolerance=tolerance, restricted=restricted)
+    return in_runs(solve, size, link, *(start or ()))
 
 
 def value_bound(link: Link, optimum: Optimum, intercept: Tensor, slope: Tensor) -> Tensor:

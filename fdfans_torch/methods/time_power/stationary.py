@@ -29,7 +29,7 @@ from torch.nn.functional import pad
 from fdfans_torch.methods.time_power.concave import RATE_MARGIN
 from fdfans_torch.methods.time_power.exact_rates import Derivatives, ExactRates
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import Batch, choose, indices
+from fdfans_torch.numerics.batch import Batch, choose, in_runs, indices
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate, select
 from fdfans_torch.numerics.kernels import piece_size
@@ -171,9 +171,8 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
     slacks, excess, energy = _slacks(fixed, state.point, state.level, state.surplus, model.rate)
     targets, price, size = _targets(fixed, state.level, model.rate, energy, state.gap)
     dual = state.dual.clamp(targets / slacks / 100, 100 * targets / slacks)
-    change, slack_change, promised = _newton_step(
-        fixed, model, slacks, dual, targets, price, excess
-    )
+    step = _newton_step(fixed, model, slacks, dual, targets, price, excess)
+    change, slack_change, promised = step
     dual_change = (targets - dual * slack_change) / slacks - dual
 
     shares = 3.0 ** -torch.arange(_STEP_LENGTHS, dtype=size.dtype, device=size.device)[:, None]
@@ -249,12 +248,8 @@ def _stationary(link: Link, start: Schedule, gap: float) -> Stationary:
         # A first phase raises the share of the required rates that all users have, up to 1.
         sharing = Program.of(link.goal.terms, level=floors)
         shared = _maximise(fixed_for(sharing, 0 * floors, 1.0), point, gap)
-        best, index = (
-            shared.point,
-            indices(
-                _least_share(sharing, exact.rates(shared.point, shared.gap**_WIDTH_EXPONENT)) > 1
-            ),
-        )
+        best, rates = shared.point, exact.rates(shared.point, shared.gap**_WIDTH_EXPONENT)
+        index = indices(_least_share(sharing, rates) > 1)
         # Its steps are long, so a start that met the rates before it was moved inside stays.
         met = _least_share(sharing, exact.rates(point, 0 * link.papr + LAST_WIDTH)) > 1 - 4 * gap
         point = choose(met, point, best)
@@ -275,5 +270,4 @@ def stationary(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Stationar
     """From a start that radiates. A smaller first `gap` stays nearer to it."""
     beams = 1 if link.harvest is None else link.harvest.shares.shape[1]
     size = piece_size(link.snr.shape[1] ** 2 * max(beams, 4) // 2, link.snr.device)
-    parts = (slice(first, first + size) for first in range(0, len(link), size))
-    return Stationary.cat([_stationary(link[part], start[part], gap) for part in parts])
+    return in_runs(lambda *run: _stationary(run[0], run[1], gap), size, link, start)

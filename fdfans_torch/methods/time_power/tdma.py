@@ -53,9 +53,8 @@ class Tdma(Access):
     ) -> Scheduled:
         if link.harvest is not None:
             return one_level.schedule(link, effort, start, self.schedule)
-        return linear_schedule(
-            link, _ROUGH_GAP if effort is Effort.ROUGH else _EXACT_GAP, start, effort
-        )
+        gap = _ROUGH_GAP if effort is Effort.ROUGH else _EXACT_GAP
+        return linear_schedule(link, gap, start, effort)
 
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         if (harvest := link.harvest) is None:

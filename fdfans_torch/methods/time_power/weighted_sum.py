@@ -15,10 +15,8 @@ from fdfans_torch.physics.rate import NATS_PER_BIT
 _CLOSED_GAP = 5e-8
 
 
-def solve(
-    link: Link, gap: float, start: Scheduled | None, search: bool
-) -> tuple[Scheduled, Tensor]:
-    """The dual's own primal or the best of a `search`, and where [B] the method converged.
+def solve(link: Link, gap: float, start: Scheduled | None, exact: bool) -> tuple[Scheduled, Tensor]:
+    """The dual's own primal, or if `exact` the best schedule; and where [B] that converged.
 
     Prices are handed on as corrections of `opening_prices`, which follow a change of the gains.
     """
@@ -31,7 +29,7 @@ def solve(
         time[1] = 0
     best, bound = recover(time, users), dual * users.unit / NATS_PER_BIT
     # Without self-interference a user loses nothing when its two parts are merged.
-    if search and not link.half_duplex and link.inr.any():
+    if exact and not link.half_duplex and link.inr.any():
         wsr = link.merit(best)
         if len(short := indices((wsr < bound * (1 - _CLOSED_GAP)) & solved & (link.inr > 0))):
             some, own = select(users, short, -1), best[short]
