@@ -14,13 +14,18 @@ def one_minus_exp(y: Tensor, decayed: Tensor) -> Tensor:
     return torch.where(y.abs() < _SERIES_BELOW, series, 1 - decayed)
 
 
+def _line(x: Tensor, slope: float, intercept: float) -> Tensor:
+    """slope·x + intercept in one operation."""
+    return torch.rsub(x, intercept, alpha=-slope)
+
+
 def shifted_lambert(r: Tensor) -> Tensor:
     """n = 1 + W((r − 1)/e), the root n ≥ 0 of (n − 1)eⁿ + 1 = r, for 0 ≤ r ≤ 1e24."""
     s = (r + r).sqrt_()
     # A rational fit in ln(1 + s), within 0.003 of the root up to r = 1e24.
     x = (s + 1).log_()
-    above = (x * 0.294851).add_(1.020987).mul_(x)
-    n = x.addcmul(above, x).div_((x * 0.148966).add_(0.867751).mul_(x).add_(1))
+    above = _line(x, 0.294851, 1.020987).mul_(x)
+    n = x.addcmul(above, x).div_(_line(x, 0.148966, 0.867751).mul_(x).add_(1))
     # One step of Householder's fourth-order method on n − 1 + (1 − r)e^(−n).
     tail = (-n).exp_().mul_(1 - r)
     slope = 1 - tail
@@ -28,5 +33,5 @@ def shifted_lambert(r: Tensor) -> Tensor:
     bend = tail.mul_(residual)
     below = (squared - bend).mul_(slope).addcmul_(bend, residual, value=-1 / 6)
     n = n.addcdiv_(squared.sub_(bend, alpha=0.5).mul_(residual), below, value=-1)
-    series = (s * (-43 / 540)).add_(11 / 72).mul_(s).sub_(1 / 3).mul_(s)
+    series = _line(s, -43 / 540, 11 / 72).mul_(s).sub_(1 / 3).mul_(s)
     return torch.where(s < _SERIES_BELOW, s.addcmul(series, s), n)

@@ -81,11 +81,12 @@ def _price_step(
     on_stiffness, coupling, lowest = on_slope + gained, given * ratio, -on_price
     # Without any demand a price falls to 0.
     base = excess[1].addcmul(gained, turning).add(lowest, alpha=TINY) / on_stiffness
-    lift, off_excess = gained * ratio / on_stiffness, excess[0].addcmul(given, -turning)
+    lift = gained * ratio / on_stiffness
+    off_excess = excess[0].addcmul(given, turning, value=-1)
     free = off_excess.addcmul(given, base) / off_slope.addcmul(coupling, on_slope / on_stiffness)
     clearing = free.maximum(off_excess.addcmul(given, lowest) / (off_slope + coupling))
     break_even = profit / (demand[0] + users.supply[1])
-    step = clearing.minimum(break_even).where(demand[0] * (users.papr - 1) > 0, break_even)
+    step = clearing.minimum(break_even).where(demand[0] * users.supply[0] > _NO_DEMAND, break_even)
     # At low SNR the price is tiny, and must fall by factors.
     relative = (step / off_price).clamp(min=-999)
     step = off_price * relative / (1 - relative.clamp(max=0))
@@ -119,12 +120,12 @@ def _step(state: Priced, fixed: tuple[Users, Tensor, Tensor], restricted: bool) 
 
     turning = (slot.rate[0] - slot.rate[1]).sub_(users.peak_inr.log1p()).mul_(scale[1])
     fits = slack(_sums_by_rank(turning, slot.time), turning, scale[1] / scale[0]) >= 0
-    side = (turning - turning.masked_fill(fits, -torch.inf).amax(0)).sign_()
+    threshold = turning.masked_fill(fits, -torch.inf).amax(0)
+    side, turning = (turning - threshold).sign_(), threshold.nan_to_num(neginf=0.0)
     # Users who tie as the first that does not fit are taken to be alike.
     above, first = side.relu(), 1 - side.abs_()
-    count, moved = first.sum(0) + TINY, (above * slot.time).sum(1)
-    turning, own = (first * turning).sum(0) / count, (first * slot.time).sum(1)
-    off_scale, on_scale = (first * scale).sum(1) / count + TINY
+    moved, own = (above * slot.time).sum(1), (first * slot.time).sum(1)
+    off_scale, on_scale = (first * scale).sum(1) + TINY
     ratio = on_scale / off_scale
     partly = slack(moved[:, None], turning, ratio)[0] >= 0
     room = (torch.stack((totals[0, 0] - supply[0], supply[1])) - moved) / (own + TINY)
@@ -135,11 +136,12 @@ def _step(state: Priced, fixed: tuple[Users, Tensor, Tensor], restricted: bool) 
     demand, earned = time.sum(1), (shares * slot.value).sum((0, 1))
     length = block_length(demand, users)
     primal = (earned + (prices * demand).sum(0)) / length
-    done = dual - primal <= gap * dual + 1e3 * TINY
+    open_gap = dual - primal
+    done = open_gap.addcmul(gap, dual, value=-1) <= 1e3 * TINY
     if restricted:
         followed = _surcharges(users.peak_inr, time[1] / (time.sum(0) + TINY))
         gain = ((surcharges - followed).mul_(time).sum(0) * users.weights).sum(0) / length
-        following = dual - primal < _FOLLOW_BELOW * dual
+        following = open_gap < _FOLLOW_BELOW * dual
         primal, dual = primal + gain, dual.add(gain * following, alpha=_HOPE)
         done = (done & (gain <= gap * dual)) | (dual < incumbent)
         surcharges = followed.where(following & ~done, surcharges)

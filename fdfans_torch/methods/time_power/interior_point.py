@@ -50,7 +50,7 @@ class _Iterate(NamedTuple):
 
 def _size(problem: Concave, earned: Tensor, shared: Tensor) -> Tensor:
     """The scale [B] against which a gap counts, from Σ linear·R [B] and from E and t [2, B]."""
-    return earned.abs() + problem.weights.sum(0) + (problem.worth.abs() * shared).sum(0)
+    return torch.cat((earned[None], problem.worth * shared)).abs().sum(0) + problem.weights.sum(0)
 
 
 def _levels(times: Tensor) -> Tensor:
@@ -64,8 +64,9 @@ def _assessed(problem: Concave, point: Tensor, tangents: Tensor, restricted: boo
     model = rates_at(problem, x, tangents if restricted else None)
     (energy, level), earned = x.shared, (problem.linear * model.rate).sum(0)
     weight, none = problem.linear + z.rates.sum(0), torch.zeros_like(z.limits)  # λ
-    price = earned / (energy + problem.overhead) + (z.limits[0] - z.limits[1]) / problem.papr
-    by_energy = (weight * model.by_energy).sum(0) - price - z.unspent
+    price = z.unspent.addcdiv(earned, energy + problem.overhead)
+    price = price.addcdiv(z.limits[0] - z.limits[1], problem.papr)
+    by_energy = (weight * model.by_energy).sum(0) - price
     by_shared = torch.stack((by_energy, -(problem.level * z.rates[0]).sum(0))) + problem.worth
     by_times = (weight * model.by_times - z.limits[:, None]) * problem.live
     by_rates = model.surplus * z.rates / -x.rates
@@ -73,12 +74,14 @@ def _assessed(problem: Concave, point: Tensor, tangents: Tensor, restricted: boo
     infeasibility, size = (residual.abs() * primal).sum(0), _size(problem, earned, x.shared)
     error = (problem.weights.addcmul(primal, dual, value=-1).abs().sum(0) + infeasibility) / size
     # A slot that should grow hides in that error while it is short, as it can be in a warm start.
-    error = error + (by_times.amax((0, 1)).relu() / size).square()
+    growth = by_times.amax((0, 1)).relu() / size
+    error = error.addcmul(growth, growth)
     # So does a rate whose multiplier is small, but it still sets a minimum.
-    behind = (model.rate < problem.level * (level * (1 - problem.tolerance))).any(0)
-    missed = (model.rate < problem.floors[1:] * (1 - RATE_MARGIN)).flatten(0, 1).any(0)
-    done = ~((error >= problem.tolerance) | behind | missed)
-    done = done | ((error > _DIVERGED) & missed) if restricted else done
+    behind = (model.rate < problem.level * level.addcmul(level, problem.tolerance, value=-1)).any(0)
+    done = ~((error >= problem.tolerance) | behind)
+    if len(problem.floors) > 1:
+        missed = (model.rate < problem.floors[1] * (1 - RATE_MARGIN)).any(0)
+        done = done.where(~missed, (error > _DIVERGED) & restricted)
     return _Iterate(done, point, tangents, none[0], model, residual, infeasibility, error)
 
 
@@ -94,7 +97,7 @@ def _step(state: _Iterate, problem: Concave, restricted: bool) -> _Iterate:
     gap, change = (point[0] * point[1] * barrier).sum(0), system.step(problem.weights)
     length = _longest(point, change, 1.0)
     second_order = change[0] * change[1] * length
-    predicted = 1 - length + length * (second_order * barrier).sum(0) / gap
+    predicted = (1 - length).addcdiv(length * (second_order * barrier).sum(0), gap)
     aim = (predicted.clamp(0, 1) ** 3 * gap).maximum(gap.minimum(_LEAST_GAP * state.infeasibility))
     change = system.step((problem.weights - second_order).addcmul(barrier, aim / barrier.sum(0)))
     length = _longest(point, change, _FRACTION_TO_BOUNDARY)

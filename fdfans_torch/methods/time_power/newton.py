@@ -34,9 +34,10 @@ def _inverse(d: Tensor, q: Tensor, v: Tensor, n: Tensor, big_d: Tensor, live: Te
     other_d, cross = d.flip(0), (n[0] * v[1]).addcmul(n[1], v[0], value=-1)
     across_v, across_n = torch.stack((v[1], -v[0])), torch.stack((n[1], -n[0]))
     q_across = q * across_v
-    adjugate_n = (other_d * n).addcmul(q_across, cross)
+    scaled_n = other_d * n
+    adjugate_n = scaled_n.addcmul(q_across, cross)
     without_d = (d[0] * d[1]).addcmul(q, (other_d * v * v).sum(0))
-    by_d = (other_d * n * n).sum(0).addcmul(q * cross, cross)
+    by_d = (scaled_n * n).sum(0).addcmul(q * cross, cross)
     corner = (q_across * across_v[:, None]).addcmul(big_d * across_n, across_n[:, None])
     corner.diagonal().add_(other_d.movedim(0, -1))
     edge = torch.cat((adjugate_n, without_d[None])) * -big_d
@@ -56,11 +57,12 @@ class NewtonSystem:
         self._big_d = big_d = d.rates.sum(0) + TINY
         self._inverse = _inverse(d.times, q, model.along, model.by_times, big_d, problem.live)
         # C's last two columns, and how t's equation weighs each constraint on R: 1 − θ and −θ.
-        self._by_energy = torch.cat((q * problem.gain * model.along, -model.by_energy[None]))
-        self._by_level, rest = level * d.rates[0] / big_d, level * d.rates[1:].sum(0) / big_d
+        q_gain, per_d = q * problem.gain, level / big_d
+        self._by_energy = torch.cat((q_gain * model.along, -model.by_energy[None]))
+        self._by_level, rest = per_d * d.rates[0], per_d * d.rates[1:].sum(0)
         self._level_shares = torch.stack((rest, -self._by_level))[: len(d.rates)]
         self._solved = self._times_c(self._inverse).movedim(0, 1)  # M⁻¹·C
-        own = torch.stack((q * problem.gain.square(), rest * level * d.rates[0])).sum(1) + d.shared
+        own = torch.stack((q_gain * problem.gain, rest * level * d.rates[0])).sum(1) + d.shared
         own[0] += d.unspent
         self._limits = -d.limits.reciprocal()
         self._schur = problem.coupling - self._times_c(self._solved).sum(-2)
