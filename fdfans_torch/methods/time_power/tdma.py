@@ -20,7 +20,7 @@ from fdfans_torch.model.gains import Gains
 from fdfans_torch.model.link import Link, link_at
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import indices, put, where
+from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.physics.beams.beam import Downlink
 
 _EXACT_GAP, _ROUGH_GAP = 1e-9, 1e-3
@@ -38,10 +38,8 @@ def linear_schedule(
     # The quick method can cycle, at extreme settings. The general one cannot.
     if len(index := indices(~solved)) == 0:
         return found
-    link, own = link[index], found.schedule[index]
-    other = general.solve(link, gap, None, effort)
-    best = where(link.merit(own) > link.merit(other.schedule), own, other.schedule)
-    return put(found, index, Scheduled(best, other.bound, Multipliers.linear(link.weights)))
+    other = general.solve(link[index], gap, None, effort)
+    return put(found, index, other.replace(multipliers=Multipliers.linear(link.weights[index])))
 
 
 class Tdma(Access):
