@@ -17,12 +17,12 @@ from benchmarks.measure import Settings, typical_seconds
 from benchmarks.operations import Operations
 from benchmarks.rows import ROWS
 from fdfans_torch.methods.time_power import active_set
-from fdfans_torch.numerics.kernels import compiler_works, fused, kernel
+from fdfans_torch.numerics.kernels import compiler_works, fused
 from fdfans_torch.physics.channel import path_fields
 
 _KERNELS = {
     "active-set step": ("paper", active_set._step),
-    "paths' fields": ("multipath", kernel(path_fields)),
+    "paths' fields": ("multipath", path_fields),
 }
 _SECONDS = 1.0
 _COLUMNS = ("kernel", "scenario", "a call", "arithmetic needs", "share", "memory needs", "share")

@@ -1,4 +1,4 @@
-"""Beams that need no search: a baseline, and where the search begins."""
+"""Beams that need no search, and the mark of a layout that has none."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,6 @@ from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.floats import TINY, squared
-from fdfans_torch.physics.channel import TURN
 
 MOST_BEAMS = 256
 
@@ -22,38 +21,22 @@ def unit_beams(beams: Tensor) -> Tensor:
     return beams * squared(beams).sum(-1, keepdim=True).clamp(min=TINY**2).rsqrt()
 
 
-def _matched(problem: Problem, layout: Layout) -> Tensor:
-    """Maximum ratio transmission to each user who is to be served, [B, K, M]."""
-    required, channel = goal_of(problem).required, channel_at(problem, layout.positions)
+def matched(problem: Problem, channel: Tensor, tx: Tensor) -> Tensor:
+    """Maximum ratio transmission [B, K, M] to each user who is to be served."""
+    required = goal_of(problem).required
     wanted = problem.weights > 0 if required is None else problem.weights + required > 0
-    return unit_beams(channel.conj() * layout.tx[:, None] * wanted[..., None]).nan_to_num()
-
-
-def _in_equal_turns(layout: Layout, beams: Tensor) -> Layout:
-    used = (beams != 0).any(-1).to(layout.positions.dtype)
-    return layout.replace(beams=beams, beam_shares=used / used.sum(-1, keepdim=True).clamp(min=1))
+    return unit_beams(channel.conj() * (tx[:, None] * wanted[..., None])).nan_to_num()
 
 
 def matched_beams(problem: Problem, layout: Layout) -> Layout:
     """One beam for each user in turn. Of very many users, the weakest get one."""
-    beams = _matched(problem, layout)
+    beams = matched(problem, channel := channel_at(problem, layout.positions), layout.tx)
     if problem.users > MOST_BEAMS:
-        strength = (beams * channel_at(problem, layout.positions)).sum(-1).real
+        strength = (beams * channel).sum(-1).real
         weakest = strength.where(strength > 0, math.inf).argsort(dim=1, stable=True)
         beams = beams.take_along_dim(weakest[:, :MOST_BEAMS, None], 1)
-    return _in_equal_turns(layout, beams)
-
-
-def mixed_beams(problem: Problem, layout: Layout, chance: Tensor) -> Layout:
-    """R beams for a search to begin at, each a mix of the users' matched ones in random phases.
-
-    `chance` is [B, R, K + 1]. With a beam for each user, that user's own leads by a random factor.
-    """
-    mixes = torch.polar(torch.ones_like(chance[..., 1:]), TURN * chance[..., 1:])
-    if (count := chance.shape[1]) == problem.users:
-        lead = count * chance[:, :1, :1]
-        mixes = mixes + lead * torch.eye(count, dtype=lead.dtype, device=lead.device)
-    return _in_equal_turns(layout, unit_beams(mixes @ _matched(problem, layout)))
+    used = (beams != 0).any(-1).to(layout.positions.dtype)
+    return layout.replace(beams=beams, beam_shares=used / used.sum(-1, keepdim=True).clamp(min=1))
 
 
 def joined(layouts: Sequence[Layout]) -> Layout:

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from fdfans_torch.numerics.kernels import kernel
+
 WAVEFRONTS = ("exact", "fresnel", "planar")
 TURN = 2 * math.pi
+Adjoint = Callable[[Tensor], tuple[Tensor, Tensor]]
 
 
 class Sources(NamedTuple):
@@ -97,6 +100,7 @@ class PathFields(NamedTuple):
         return self.real.sum(2), self.imaginary.sum(2)
 
 
+@kernel
 def path_fields(x: Tensor, z: Tensor, sources: Sources) -> PathFields:
     """At antennas [B, M]."""
     amplitude, lag, inverse = _propagated(x[:, None, None], z[:, None, None], sources)
@@ -124,6 +128,7 @@ def _radial_slopes(x: Tensor, z: Tensor, sources: Sources, terms: Tensor) -> tup
     return x * total - to_x, z * total - to_z
 
 
+@kernel
 def position_slopes(
     x: Tensor,
     z: Tensor,
@@ -152,6 +157,17 @@ def position_slopes(
     return slope_x + x * bend_x - tilt_x, slope_z + z * bend_z - tilt_z
 
 
+def fields_and_adjoint(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Adjoint]:
+    """Complex h [B, K, M] at antennas [B, M], and the map from slopes in it to those in x and z."""
+    fields = path_fields(x, z, sources)
+
+    def adjoint(slopes: Tensor) -> tuple[Tensor, Tensor]:
+        parts = torch.view_as_real(slopes).movedim(-1, 0).contiguous()
+        return position_slopes(x, z, sources, fields, *parts)
+
+    return torch.complex(*fields.summed()), adjoint
+
+
 def _direct_gains(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tensor]:
     """|h|² and r², [B, K, 1, M], of users with one source, whose phase cancels."""
     squared = _excess(x[:, None, None], z[:, None, None], sources) + sources.distance.square()
@@ -169,9 +185,7 @@ def element_gains(x: Tensor, z: Tensor, sources: Sources) -> Tensor:
     return gains_and_adjoint(x, z, sources)[0]
 
 
-def gains_and_adjoint(
-    x: Tensor, z: Tensor, sources: Sources
-) -> tuple[Tensor, Callable[[Tensor], tuple[Tensor, Tensor]]]:
+def gains_and_adjoint(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Adjoint]:
     """`element_gains`, and the map from a function's slopes in them to those along x and z."""
     if sources.x.shape[2] == 1:
         gains, squared = _direct_gains(x, z, sources)

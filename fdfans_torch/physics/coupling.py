@@ -10,7 +10,7 @@ from torch import Tensor
 from fdfans_torch.numerics.kernels import in_pieces, kernel
 from fdfans_torch.physics.array import AntennaArray
 
-_COARSE_POINTS = 16  # a side, on which a potential is worked out: it is smooth
+_COARSE_POINTS = 12  # a side, on which a potential is worked out: it is smooth
 
 
 def leakage(x: Tensor, z: Tensor) -> Tensor:
@@ -60,11 +60,11 @@ class SelfInterference(ABC):
         """Q [B, N, N], with C = sᵀ·Q·(1 − s) for every balanced mask s of TX groups."""
 
     @abstractmethod
-    def potential(self, x: Tensor, z: Tensor, weights: Tensor) -> Tensor | float:
-        """What each antenna adds to C, [B, n, M], if the others count by `weights` [B, n, M]."""
+    def with_potential(self, x: Tensor, z: Tensor, roles: Tensor) -> tuple[Tensor, Tensor | float]:
+        """C [B], and what each antenna adds to it as RX and as TX. It and `roles` are [B, 2, M]."""
 
     @abstractmethod
-    def with_potential(
+    def add_potential(
         self,
         maps: Tensor,
         x: Tensor,
@@ -73,8 +73,11 @@ class SelfInterference(ABC):
         across: Tensor,
         up: Tensor,
         spacing: float,
-    ) -> Tensor:
-        """Maps [B, n, Z, X] over the coordinates [X] and [Z], plus about that `potential` there."""
+    ) -> None:
+        """Add to maps [B, n, Z, X] over the coordinates [X] and [Z] about what an antenna would.
+
+        The antennas at x and z count by `weights` [B, n, M].
+        """
 
 
 class Constant(SelfInterference):
@@ -92,11 +95,11 @@ class Constant(SelfInterference):
     def between_groups(self, x: Tensor, z: Tensor, groups: int) -> Tensor:
         return x.new_full((len(x), groups, groups), 4 / groups**2)
 
-    def potential(self, x: Tensor, z: Tensor, weights: Tensor) -> float:
-        return 0.0
+    def with_potential(self, x: Tensor, z: Tensor, roles: Tensor) -> tuple[Tensor, float]:
+        return x.new_ones(len(x)), 0.0
 
-    def with_potential(self, maps: Tensor, *others: object, **named: object) -> Tensor:
-        return maps
+    def add_potential(self, *unused: object, **named: object) -> None:
+        return
 
 
 class Coupled(SelfInterference):
@@ -106,7 +109,7 @@ class Coupled(SelfInterference):
         return _reference(array, wavelength)
 
     def coupling(self, x: Tensor, z: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
-        flat = (each.expand_as(x).flatten(0, -2) for each in (x, z, tx, rx))
+        flat = (each.to(x.dtype).expand_as(x).flatten(0, -2) for each in (x, z, tx, rx))
         return in_pieces(_coupling, x.shape[-1] ** 2, *flat).view(x.shape[:-1])
 
     def with_slopes(self, x: Tensor, z: Tensor, tx: Tensor, rx: Tensor) -> tuple[Tensor, Tensor]:
@@ -118,10 +121,12 @@ class Coupled(SelfInterference):
 
         return in_pieces(summed, x.shape[1] ** 2, x, z)
 
-    def potential(self, x: Tensor, z: Tensor, weights: Tensor) -> Tensor:
-        return in_pieces(lambda x, z, rows: rows @ leakage(x, z), x.shape[1] ** 2, x, z, weights)
+    def with_potential(self, x: Tensor, z: Tensor, roles: Tensor) -> tuple[Tensor, Tensor]:
+        others = roles.flip(1).to(x.dtype)
+        added = in_pieces(lambda x, z, rows: rows @ leakage(x, z), x.shape[1] ** 2, x, z, others)
+        return (added[:, 0] * others[:, 1]).sum(-1), added
 
-    def with_potential(
+    def add_potential(
         self,
         maps: Tensor,
         x: Tensor,
@@ -130,26 +135,30 @@ class Coupled(SelfInterference):
         across: Tensor,
         up: Tensor,
         spacing: float,
-    ) -> Tensor:
+    ) -> None:
         rows, columns = (
-            (points[_coarse(points)] - at[..., None]).float().square_()
+            (points[_coarse(len(points), x.device)].float() - at.float()[..., None]).square_()
             for points, at in ((up, z), (across, x))
         )
         near = (rows[..., None] + columns[:, :, None]).clamp_(min=spacing**2).reciprocal_()
         coarse = (weights.float() @ near.flatten(2)).unflatten(2, near.shape[2:])
-        return maps.add_(_spread(len(up), maps) @ coarse @ _spread(len(across), maps).T)
+        by_row = (_spread(len(up), maps.device) @ coarse).flatten(0, 2)
+        maps.view(-1, len(across)).addmm_(by_row, _spread(len(across), maps.device).T)
 
 
-def _coarse(points: Tensor) -> Tensor:
-    """Evenly spread numbers of some of the points, with both ends."""
-    count = min(len(points), _COARSE_POINTS)
-    return torch.linspace(0, len(points) - 1, count, device=points.device).round().long()
+@functools.lru_cache(16)
+@torch.inference_mode(False)
+def _coarse(count: int, device: torch.device) -> Tensor:
+    """Evenly spread numbers of some of so many points, with both ends."""
+    return torch.linspace(0, count - 1, min(count, _COARSE_POINTS), device=device).round().long()
 
 
-def _spread(count: int, like: Tensor) -> Tensor:
-    """[count, coarse points]: linear interpolation from the `_coarse` points to all."""
-    knots = torch.arange(min(count, _COARSE_POINTS), device=like.device)
-    places = torch.linspace(0, len(knots) - 1, count, dtype=like.dtype, device=like.device)
+@functools.lru_cache(16)
+@torch.inference_mode(False)
+def _spread(count: int, device: torch.device) -> Tensor:
+    """[count, coarse points] in float32: linear interpolation from the `_coarse` points to all."""
+    knots = torch.arange(min(count, _COARSE_POINTS), device=device)
+    places = torch.linspace(0, len(knots) - 1, count, dtype=torch.float32, device=device)
     return (1 - (places[:, None] - knots).abs()).relu()
 
 

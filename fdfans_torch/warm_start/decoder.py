@@ -11,12 +11,13 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.search.anchor import first_model, layout_at, point_at
+from fdfans_torch.methods.search.anchor import first_model
 from fdfans_torch.methods.search.exchange import Places
+from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.pipeline import exchange, instances_at_once
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import plan_for
-from fdfans_torch.methods.search.starts import all_starts, owners
+from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import Scheme
@@ -38,7 +39,7 @@ def _plan(problem: Problem, scheme: Scheme, regroups: bool) -> tuple[SearchPlan,
         scattered_starts=0,
         favour=0.0,
         passes=int(moves and (plan.passes > 0 or free.beams)),
-        exchange_steps=max(plan.passes, 1) * plan.exchange_steps,
+        exchange_steps=max(plan.passes, 1) * plan.exchange_steps + plan.opening_steps,
         first_step=plan.last_step,
     ), free
 
@@ -92,7 +93,8 @@ def _decoded(
     starts = starts[numbers[:, -count:].flatten()]
     if not plan.passes:
         return starts
-    model, _ = first_model(problem, starts, plan, context)
+    field = Field.of(problem, torch.float32)
+    model, _ = first_model(problem, field, starts, plan, context)
     shares = rule(problem, Aim.at_peak_gains(problem, context.scheme_definition))
     shares = shares.to(problem.dtype).nan_to_num(0.0, 0.0, 0.0)[owners(problem, count)]
     utility = model.utility.replace(
@@ -101,6 +103,8 @@ def _decoded(
         elasticity=torch.full_like(shares, _ELASTICITY),
     )
     model = model.replace(utility=utility)
-    places = Places.of(problem, model, plan.first_step, phases=free.beams)
-    point, _ = exchange(model, point_at(problem, model, starts), places, plan)
-    return layout_at(problem, model, point)
+    point = opening_point(problem, field, starts, plan, context)
+    point = exchange(
+        model, point, Places.of(problem, field, plan.first_step), plan, plan.exchange_steps
+    )
+    return point.layout(problem.wavelength)

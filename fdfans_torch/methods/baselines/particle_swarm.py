@@ -8,8 +8,9 @@ from torch import Tensor
 
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import model_around, point_at
-from fdfans_torch.methods.search.local_model import LocalModel, Point
+from fdfans_torch.methods.search.anchor import model_around
+from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.problem import Problem, planes
 from fdfans_torch.numerics.batch import Batch, choose, indices
@@ -49,18 +50,17 @@ class _Swarm(Batch):
     @classmethod
     def of(cls, problem: Problem, context: Context) -> Self:
         assert context.incumbent is not None
-        model = model_around(problem, context.incumbent, _SMOOTHING)
-        point = point_at(problem, model, context.incumbent.layout)
-        channel = model.channel(point)
-        following = model.following_at(point, channel)
-        return cls(model, point.replace(beams=point.beams - following @ channel.conj()), following)
+        field = Field.of(problem, torch.float32)
+        model = model_around(problem, field, context.incumbent, _SMOOTHING)
+        point = field.point(context.incumbent.layout, problem.wavelength)
+        following = model.following_at(point)
+        free = point.beams - following @ point.channel.conj()
+        return cls(model, point.replace(beams=free), following)
 
     def height(self, x: Tensor, z: Tensor) -> Tensor:
-        point = self.point.replace(x=x, z=z)
-        channel = self.model.channel(point)
-        beams = (point.beams + self.following @ channel.conj()) * point.tx[:, None]
-        sums = self.model.sums_at(point.replace(beams=beams), channel)
-        return self.model.prices(sums, self.model.coupling(point)).value
+        channel = self.model.field.at(x, z)
+        beams = (self.point.beams + self.following @ channel.conj()) * self.point.tx[:, None]
+        return self.model.value_at(self.point.replace(x=x, z=z, beams=beams, channel=channel))
 
 
 @kernel

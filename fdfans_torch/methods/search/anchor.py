@@ -8,23 +8,22 @@ from torch import Tensor
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, access_of, evaluate
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.search.local_model import LocalModel, Point
+from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.starts import owners
 from fdfans_torch.methods.search.steered_model import SteeredModel
 from fdfans_torch.methods.search.summed_model import SummedModel
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.gains import Gains, channel_at, gains_from_channel
+from fdfans_torch.model.gains import Gains
 from fdfans_torch.model.link import power_budget, unit_link
 from fdfans_torch.model.problem import (
     Problem,
-    has_beams,
     has_peaks,
     interference_of,
     is_coupled,
     peak_gains,
-    sources_of,
 )
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import indices, put
@@ -32,7 +31,6 @@ from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.rate import NATS_PER_BIT
-from fdfans_torch.physics.tiles import normalised
 
 FINAL_SMOOTHING = 3e-3  # at which the model is as good as exact
 _LOW_SUM = 0.5  # nats
@@ -40,12 +38,13 @@ _HIGHEST_BOOST = 1e12
 
 
 def _needed_rates(found: Candidate) -> Tensor:
-    """[B, K] what each rate must be, or NaN if the objective also earns from rates above that."""
+    """[B, K] what each rate must be, or NaN if all are met and the objective earns from more."""
     program, required = found.link.goal.program(), found.link.goal.required
     common = (found.rates / program.level).where(found.rates * program.level > 0, math.inf)
     needed = program.level * common.amin(-1, keepdim=True).nan_to_num(posinf=0.0)
     needed = needed if required is None else needed.maximum(required)
     earns = (program.linear + program.logarithmic).amax(-1, keepdim=True) > 0
+    earns &= found.merit[:, None] >= 0
     return needed.where(found.rates > 0, 0.0).masked_fill(earns, math.nan)
 
 
@@ -73,11 +72,16 @@ def _at_low_snr(
 
 
 def rough_candidate(
-    problem: Problem, layout: Layout, scheme: Scheme, smoothing: float, start: Scheduled | None
+    problem: Problem,
+    field: Field,
+    point: Point,
+    scheme: Scheme,
+    smoothing: float,
+    start: Scheduled | None,
 ) -> Candidate:
-    """Time and power as the search needs them, on the channel in single precision."""
-    channel = channel_at(problem, layout.positions, torch.float32)
-    gains = gains_from_channel(problem, layout, channel)
+    """Time and power as the search needs them."""
+    layout = point.layout(problem.wavelength)
+    gains = field.gains(problem, layout, point.channel)
     return evaluate(problem, layout, scheme, Effort.ROUGH, start, smoothing, gains)
 
 
@@ -95,13 +99,8 @@ def _hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: floa
     )
 
 
-def model_around(
-    problem: Problem,
-    found: Candidate,
-    smoothing: float,
-    precision: torch.dtype = torch.float32,
-) -> LocalModel:
-    """The model at a candidate. Its channel has the `precision`."""
+def model_around(problem: Problem, field: Field, found: Candidate, smoothing: float) -> LocalModel:
+    """The model at a candidate."""
     found = found.replace(link=found.link.rounded(smoothing))
     found, boost, needed = _at_low_snr(problem, found, smoothing)
     link, unit = found.link, unit_link(problem)
@@ -110,24 +109,21 @@ def model_around(
     level = level.where(level > 0, link.papr)
     snr = link.snr_at(level)
     utility = Utility.around(link, snr, found.scheduled, smoothing)
-    sources, amplitude = normalised(sources_of(problem), precision)
-    watts, strength = (level * power_budget(problem))[:, None], amplitude.square()
-    return (SteeredModel if has_beams(problem) else SummedModel)(
+    watts, strength = (level * power_budget(problem))[:, None], field.amplitude.square()
+    return (SteeredModel if field.phases else SummedModel)(
         utility=utility if needed is None else utility.soft_minimum(needed, snr, smoothing),
-        packed_sources=torch.stack(sources[:5], 1),
+        field=field,
         received=watts
         * BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype)),
         unit_snr=unit.snr * strength / watts,
         unit_inr=unit.inr,
         harvester=problem.harvester.rounded(smoothing),
         interference=interference_of(problem),
-        exponent=problem.pathloss_exponent,
-        wavefront=problem.wavefront,
     )
 
 
 def first_model(
-    problem: Problem, starts: Layout, plan: SearchPlan, context: Context
+    problem: Problem, field: Field, starts: Layout, plan: SearchPlan, context: Context
 ) -> tuple[LocalModel, Scheduled]:
     """The model of the first pass for the starts [B·S], with the schedule that it is anchored at.
 
@@ -141,7 +137,7 @@ def first_model(
         _hoped_for(problem, typical, context.scheme_definition, smoothing),
         owners(problem, count),
     )
-    model = model_around(problem, found, smoothing)[index]
+    model = model_around(problem, field, found, smoothing)[index]
     if plan.favour:
         factors = (1 / context.uniform(count, problem.users, draw=4) - 1) ** plan.favour
         factors[:, 0] = 1
@@ -161,16 +157,3 @@ def sensitivity(problem: Problem, found: Candidate) -> Tensor:
     nearness = problem.array.box_side / problem.source_positions[:, :, 0].norm(dim=-1)
     variance = nearness.square() + (has_peaks(problem) or is_coupled(problem))
     return ((utility.weights.square() * variance).nansum(-1).sqrt() / utility.span).clamp(max=1)
-
-
-def point_at(problem: Problem, model: LocalModel, layout: Layout) -> Point:
-    """A layout as a point in wavelengths."""
-    tx, rx = (role.to(problem.dtype) for role in (layout.tx, layout.rx))
-    x, z = (layout.positions / problem.wavelength).movedim(-1, 0).contiguous()
-    return Point(x, z, tx, rx, model.scaled_beams(layout))
-
-
-def layout_at(problem: Problem, model: LocalModel, point: Point) -> Layout:
-    """A point as a layout in metres."""
-    positions = torch.stack((point.x, point.z), -1) * problem.wavelength
-    return model.with_beams(Layout(positions, point.tx > 0, point.rx > 0), point.beams)

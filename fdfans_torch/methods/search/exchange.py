@@ -17,8 +17,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.lattice import Lattice, lattice_of
-from fdfans_torch.methods.search.local_model import LocalModel, Point
+from fdfans_torch.methods.search.local_model import LocalModel, Prices
 from fdfans_torch.methods.search.peaks import BARRED, best_peaks
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.sampled import Sampled
@@ -33,22 +34,12 @@ class Places(NamedTuple):
     region: Region
 
     @classmethod
-    def of(cls, problem: Problem, model: LocalModel, step: float, *, phases: bool) -> Self:
-        """For a model of any number of starts of each instance."""
+    def of(cls, problem: Problem, field: Field, step: float) -> Self:
+        """They serve any number of starts of each instance."""
         lattice = lattice_of(problem.array, problem.wavelength, step, problem.device)
-        sources = model[:: len(model) // len(problem)].sources
-        channels = Sampled.on_tiles(sources, lattice.x.tiles, lattice.z.tiles, phases=phases)
+        tiles = lattice.x.tiles, lattice.z.tiles
+        channels = Sampled.on_tiles(field.sources, *tiles, phases=field.phases)
         return cls(lattice, channels, Region.of(problem))
-
-
-class _Here(NamedTuple):
-    """A point, with what the model says of it."""
-
-    model: LocalModel
-    point: Point
-    channel: Tensor  # [C, K, M]
-    sums: Tensor  # [C, F]
-    following: Tensor  # [C, R, K]
 
 
 def _queued(gains: Tensor, numbers: Tensor, sends: Tensor, own: Tensor) -> Tensor:
@@ -75,15 +66,16 @@ def _terms(model: LocalModel, channel: Tensor, beams: Tensor, tx: Tensor, rx: Te
     return sums.view(*tx.shape, -1)
 
 
-def _exact_gains(here: _Here, places: Places, numbers: Tensor) -> Tensor:
+def _exact_gains(
+    model: LocalModel, point: Point, prices: Prices, places: Places, numbers: Tensor
+) -> Tensor:
     """The model's own change [C, P, M] if one antenna alone moves to an offer of its role."""
-    model, point, count = here.model, here.point, numbers.shape[2]
     alone = torch.eye(point.x.shape[1], dtype=point.tx.dtype, device=numbers.device)
-    own = _terms(model, here.channel, point.beams, point.tx, point.rx)
+    own, count = _terms(model, point.channel, point.beams, point.tx, point.rx), numbers.shape[2]
     sending = (torch.arange(2 * count, device=alone.device) >= count).to(alone.dtype)
     receiving = (1 - sending).maximum((point.tx * point.rx)[:, :1])
     arrived = places.channels.at(numbers.flatten(1))
-    beams = here.following @ arrived.conj()
+    beams = prices.following @ arrived.conj()
     offered = _terms(model, arrived, beams, sending.expand_as(receiving), receiving)
 
     def by_role(values: Tensor) -> Tensor:
@@ -91,12 +83,10 @@ def _exact_gains(here: _Here, places: Places, numbers: Tensor) -> Tensor:
         receivers, senders = values.permute(1, 2, 0, 3).contiguous()[:, :, None]
         return receivers.lerp(senders, point.tx.T[..., None].contiguous())
 
-    sums = by_role(offered.unflatten(1, (2, -1))) + (here.sums - own.transpose(0, 1)).contiguous()
+    sums = by_role(offered.unflatten(1, (2, -1))) + (prices.sums - own.transpose(0, 1)).contiguous()
     x, z = (by_role(at[..., None]) for at in places.lattice.coordinates(numbers))
     moved = point.replace(x=point.x.lerp(x, alone[:, None]), z=point.z.lerp(z, alone[:, None]))
-    change = model.value(sums, model.coupling(moved)) - model.value(
-        here.sums, model.coupling(point)
-    )
+    change = model.value(sums, model.coupling(moved)) - prices.value
     return change.permute(2, 0, 1).nan_to_num(0.0)
 
 
@@ -117,43 +107,48 @@ def _unopposed(x: Tensor, z: Tensor, rank: Tensor, region: Region) -> Tensor:
 
 
 def _best_trial(
-    here: _Here, places: Places, numbers: Tensor, gain: Tensor, trials: int
-) -> tuple[Point, Tensor]:
-    """The point and its channel after the best few of the moves to the places [C, M]."""
-    model, point, (x, z) = here.model, here.point, places.lattice.coordinates(numbers)
+    model: LocalModel,
+    point: Point,
+    prices: Prices,
+    places: Places,
+    moves: tuple[Tensor, Tensor],
+    trials: int,
+) -> Point:
+    """After the best few of the moves, which are each antenna's new place and its gain, [C, M]."""
+    (numbers, gain), (x, z) = moves, places.lattice.coordinates(moves[0])
     rank = gain.argsort(dim=1, descending=True, stable=True).argsort(1)
-    moves = (gain > 0) & _unopposed(x, z, rank, places.region)
-    counts = pad(x.shape[1] ** torch.linspace(1, 0, trials, device=x.device), (1, 0))
-    taken = moves[:, None] & (rank[:, None] < counts[:, None] - 0.5)
+    counts = x.shape[1] ** torch.linspace(1, 0, trials, device=x.device)
+    taken = (gain > 0) & _unopposed(x, z, rank, places.region)
+    taken = taken[:, None] & (rank[:, None] < counts[:, None] - 0.5)
 
-    arrived, roles = (
-        places.channels.at(numbers),
-        (taken * point.tx[:, None], taken * point.rx[:, None]),
-    )
-    beams = here.following @ arrived.conj() * point.tx[:, None]
-    changes = model.sums(arrived, beams, *roles) - model.sums(here.channel, point.beams, *roles)
+    arrived = places.channels.at(numbers)
+    roles = taken * point.tx[:, None], taken * point.rx[:, None]
+    beams = prices.following @ arrived.conj() * point.tx[:, None]
+    changes = model.sums(arrived, beams, *roles) - model.sums(point.channel, point.beams, *roles)
     each = taken.transpose(0, 1)
-    moved = point.replace(x=x.where(each, point.x), z=z.where(each, point.z))
-    values = model.value(here.sums + changes.transpose(0, 1), model.coupling(moved))
-    taken = taken.take_along_dim(values.nan_to_num(-math.inf).argmax(0)[:, None, None], 1)
-    x, z = x.where(taken[:, 0], point.x), z.where(taken[:, 0], point.z)
-    point = point.replace(x=x, z=z, beams=beams.where(taken, point.beams))
-    return point, arrived.where(taken, here.channel)
+    moved = point.replace(x=x.where(each, point.x).float(), z=z.where(each, point.z).float())
+    values = model.value(prices.sums + changes.transpose(0, 1), model.coupling(moved))
+    value, best = values.nan_to_num(-math.inf).max(0)
+    taken = taken.take_along_dim(best[:, None, None], 1) & (value > prices.value)[:, None, None]
+    return point.replace(
+        x=x.where(taken[:, 0], point.x),
+        z=z.where(taken[:, 0], point.z),
+        beams=beams.where(taken, point.beams),
+        channel=arrived.where(taken, point.channel),
+    )
 
 
-def exchange_step(
-    model: LocalModel, point: Point, channel: Tensor, places: Places, plan: SearchPlan
-) -> tuple[Point, Tensor]:
-    """The point and its channel [C, K, M] after one step."""
-    sums, sends = model.sums_at(point, channel), point.tx > 0
-    prices, roles = model.prices(sums, model.coupling(point)), torch.stack((point.rx, point.tx), 1)
-    here = _Here(model, point, channel, sums, model.following(prices, sums))
-    worth, leaks = model.worth(prices, sums), roles.flip(1) * prices.by_coupling[:, None, None]
-    own = worth.at(channel) + model.interference.potential(point.x, point.z, leaks)
-    own = torch.linalg.vecdot(own, roles, dim=1).float()
+def exchange_step(model: LocalModel, point: Point, places: Places, plan: SearchPlan) -> Point:
+    """The point after one step. Its channel is the lattice's, and so nearly exact."""
+    roles, sends = torch.stack((point.rx, point.tx), 1), point.tx > 0
+    coupling, leaks = model.interference.with_potential(point.x.float(), point.z.float(), roles)
+    prices = model.prices(point, coupling)
+    worth, by_coupling = model.worth(prices), prices.by_coupling[:, None, None]
+    own = torch.linalg.vecdot(worth.at(point.channel) + by_coupling * leaks, roles, dim=1).float()
     # Where every antenna has both roles, they all use the map of TX.
     worth.prices[:, 1].addcmul_(worth.prices[:, 0], roles.prod(1)[:, :1])
-    numbers, offered = best_peaks(worth, (model.interference, leaks), point, *places, plan)
+    weights = model.interference, roles.flip(1) * by_coupling
+    numbers, offered = best_peaks(worth, weights, point, *places, plan)
 
     role, reach, count = point.tx.float()[:, None], places.lattice.reach(numbers), numbers.shape[2]
     gains = torch.baddbmm(-own[:, None], offered.mT, torch.cat((1 - role, role), 1))
@@ -161,11 +156,12 @@ def exchange_step(
         reach *= _clear_of_others(point, places, numbers)
     reach = reach[:, 0].lerp(reach[:, 1], role)
     if plan.exact_moves:
-        gains = _exact_gains(here, places, numbers).where(gains > -BARRED / 2, 0.0) * reach
+        exact = _exact_gains(model, point, prices, places, numbers)
+        gains = exact.where(gains > -BARRED / 2, 0.0) * reach
         pick = gains.argmax(1)
     else:
         pick = _queued(gains.mul_(reach), numbers, sends, own)
     chosen = pick.clamp(max=count - 1)
     gain = gains.gather(1, chosen[:, None])[:, 0].where(pick < count, 0.0)
     picked = numbers.flatten(1).gather(1, chosen + count * sends)
-    return _best_trial(here, places, picked, gain, plan.trials)
+    return _best_trial(model, point, prices, places, (picked, gain), plan.trials)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from fdfans_torch.numerics.batch import indices
 from fdfans_torch.physics.array import AntennaArray
 
 _TILE_POINTS = 44  # along a side, over which the field is taken as separable
@@ -21,10 +22,19 @@ class Axis(NamedTuple):
     spans: Tensor  # [lines, points] the same for each line of antennas across this axis
     zones: int  # equal parts, each at least one box wide
     crowd: int  # how many points on either side of one are within the spacing
+    window: int  # how many points can be within the spacing of one antenna
+    ascending: tuple[Tensor, Tensor]  # the coordinates in order, and their numbers
 
     @property
     def points(self) -> Tensor:
         return self.tiles.flatten()
+
+    def near(self, at: Tensor, reach: float) -> Tensor:
+        """The points [..., `window`] within reach of coordinates [...], or else the last before."""
+        points, order = self.ascending
+        first = torch.bucketize(at - reach, points, right=True)[..., None]
+        last = torch.bucketize(at + reach, points).sub_(1).clamp_(min=0)[..., None]
+        return order[(first + torch.arange(self.window, device=at.device)).clamp_(max=last)]
 
 
 class Lattice(NamedTuple):
@@ -32,6 +42,7 @@ class Lattice(NamedTuple):
 
     x: Axis
     z: Axis
+    outside: Tensor  # the places that lie in no box
 
     def _cells(self, numbers: Tensor) -> tuple[Tensor, Tensor]:
         return numbers % len(self.x.reach), numbers // len(self.x.reach)
@@ -40,6 +51,11 @@ class Lattice(NamedTuple):
         """x and z of the places [...]."""
         column, row = self._cells(numbers)
         return self.x.points[column], self.z.points[row]
+
+    def near(self, x: Tensor, z: Tensor, reach: float) -> Tensor:
+        """The places [C, n] that are nearer than `reach` to an antenna [C, M] along both axes."""
+        rows = self.z.near(z, reach) * len(self.x.reach)
+        return (rows[..., None] + self.x.near(x, reach)[..., None, :]).flatten(1)
 
     def reach(self, numbers: Tensor) -> Tensor:
         """[..., M]: 1 for each antenna that may stand at the places [...]."""
@@ -54,7 +70,8 @@ def lattice_of(
     array: AntennaArray, wavelength: float, step: float, device: torch.device
 ) -> Lattice:
     """With points about `step` apart, and on the ports if there are any."""
-    return Lattice(*(_axis(array, wavelength, axis, step, device) for axis in (0, 1)))
+    x, z = (_axis(array, wavelength, axis, step, device) for axis in (0, 1))
+    return Lattice(x, z, indices((z.spans.amax(0)[:, None] * x.spans.amax(0)).flatten() == 0))
 
 
 def _axis(
@@ -72,10 +89,12 @@ def _axis(
         firsts, lasts = low[leaders], high[leaders]
     length = float((lasts - firsts).max())
     zones = max(1, math.floor(length / side + _ROUNDING)) if side else 1
-    if length and not port:
-        step = length / max(1, math.floor(length / step + _ROUNDING))
-    count = math.ceil(length / step - _ROUNDING) + 1
+    count = 1 + (math.ceil if port else math.floor)(round(length / step, 9))
     tiles = zones * math.ceil(count / zones / _TILE_POINTS)
+    if length and not port:  # a slightly longer step is better than tiles that are partly empty
+        spare = count % (2 * tiles)
+        count = max(2, count - spare * (spare < count / 20))
+        step = length / (count - 1)
     along = torch.arange(2 * tiles * math.ceil(count / tiles / 2), device=device).double() * step
     # A run ends on its last box's edge. The points that only fill its last tile lie beyond.
     ends = lasts[:, None] + (along - along[count - 1]).relu()
@@ -85,7 +104,14 @@ def _axis(
         reach &= (points - rest - ((points - rest) / port).round() * port).abs() < _ROUNDING
     crowd = min(math.ceil(array.min_spacing / wavelength / step - _ROUNDING), count) - 1
     shared = len(firsts) == 1 and array.size > 1
-    points, reach = points.view(len(firsts) * tiles, -1), reach.float()
+    ascending, order = points.flatten().sort(stable=True)
+    ends = torch.bucketize(ascending + (2 * array.min_spacing / wavelength - _ROUNDING), ascending)
     return Axis(
-        points, reach, reach[:, leaders].T.contiguous(), len(firsts) * zones, crowd * shared
+        points.view(len(firsts) * tiles, -1),
+        reach.float(),
+        reach[:, leaders].T.float().contiguous(),
+        len(firsts) * zones,
+        crowd * shared,
+        max(1, int((ends - order.sort().values).max())),
+        (ascending, order),
     )

@@ -3,27 +3,27 @@
 A free place is a peak if no free place within the spacing is worth more. Two peaks therefore never
 conflict, and all can be taken at once, as in Luby's method for an independent set.
 
-Wide offers add two kinds of place that are no free peaks: the best of each box, and peaks that one
+Wide offers add two kinds of place that are no free peaks: the best of each box, and peaks that an
 antenna stands near, and so only that one can take.
 """
 
 import functools
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.lattice import Lattice
-from fdfans_torch.methods.search.local_model import Point
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.sampled import Sampled, Worth
 from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.coupling import SelfInterference
 
-BARRED = 1e30  # comes off the worth of a place that cannot be taken
+BARRED = 1e30  # minus this is the worth of a place that cannot be taken
+_STEEP = 1e7  # a place that is no peak loses this multiple of its distance from one
 
 
 class Peaks(NamedTuple):
@@ -33,19 +33,6 @@ class Peaks(NamedTuple):
     worth: Tensor  # below −`BARRED`/2 where a map has fewer than P peaks
 
 
-def _crowding(x: Tensor, z: Tensor, lattice: Lattice, reach: float) -> Tensor:
-    """[C, 1, Z, X]: how many antennas [C, M] are nearer than `reach` along both axes.
-
-    A place that lies in no box counts two more.
-    """
-    across, up = (
-        (reach - (at[..., None] - axis.points).abs_()).float().relu_().sign_()
-        for at, axis in ((x, lattice.x), (z, lattice.z))
-    )
-    inside = lattice.z.spans.amax(0)[:, None] * lattice.x.spans.amax(0)
-    return torch.baddbmm(2 - 2 * inside, up.mT, across)[:, None]
-
-
 def _only_peaks(maps: Tensor, lattice: Lattice) -> Tensor:
     if not (lattice.x.crowd or lattice.z.crowd):
         return maps
@@ -53,7 +40,7 @@ def _only_peaks(maps: Tensor, lattice: Lattice) -> Tensor:
     for dim in (2, 3):
         shifted = highest.unfold(dim, maps.shape[dim], 1).movedim(-1, dim + 1).unbind(dim)
         highest = functools.reduce(torch.maximum, shifted)
-    return maps.add_((maps - highest).sign_(), alpha=BARRED)
+    return highest.lerp_(maps, _STEEP)
 
 
 def _best(maps: Tensor, lattice: Lattice, count: int) -> Peaks:
@@ -76,7 +63,7 @@ def _best(maps: Tensor, lattice: Lattice, count: int) -> Peaks:
 
 def _best_of_boxes(maps: Tensor, lattice: Lattice) -> Peaks:
     """The best place of maps [C, 2, Z, X] in each box. It may lie on the edge, and be no peak."""
-    across, up = ((axis.spans - 1) * BARRED for axis in lattice)
+    across, up = ((axis.spans - 1) * BARRED for axis in (lattice.x, lattice.z))
     by_row, columns = (maps[:, :, None] + across[:, None]).max(4)
     worth, rows = (by_row[:, :, :, None] + up).max(4)
     return Peaks((rows * maps.shape[3] + columns.gather(3, rows)).flatten(2), worth.flatten(2))
@@ -93,30 +80,29 @@ def best_peaks(
 ) -> Peaks:
     """About `plan.offers` for each role. All zones have as many, so each antenna reaches some.
 
-    `leaks` is the self-interference with its weights [C, 2, M], as its `potential` takes them.
+    `leaks` is the self-interference with its weights [C, 2, M], as `add_potential` takes them.
     """
     starts, (interference, weights) = len(point) // len(channels), leaks
 
-    def of_some(x: Tensor, z: Tensor, weights: Tensor, worth: Worth, some: Sampled) -> Peaks:
-        x, z, weights = (each.flatten(0, 1) for each in (x, z, weights))
-        maps = some.maps(worth).unflatten(2, (len(lattice.z.points), -1))
-        maps = interference.with_potential(
-            maps, x, z, weights, lattice.x.points, lattice.z.points, region.spacing
-        )
-        found = []
+    def of_some(x: Tensor, z: Tensor, weights: Tensor, near: Tensor, *rest: Any) -> Peaks:
+        x, z, weights, near = (each.flatten(0, 1) for each in (x, z, weights, near))
+        maps, points = Sampled.maps(*rest), (lattice.x.points, lattice.z.points)
+        grid, found = maps.unflatten(2, (len(points[1]), -1)), []
+        interference.add_potential(grid, x, z, weights, *points, region.spacing)
+        maps.index_fill_(2, lattice.outside, -BARRED)
         if plan.wide_offers:
-            shared = (_crowding(x, z, lattice, region.spacing / math.sqrt(2)) - 1).relu_()
-            found.append(_best(_only_peaks(maps - BARRED * shared, lattice), lattice, x.shape[1]))
-        maps = maps.sub_(_crowding(x, z, lattice, region.least_distance), alpha=BARRED)
-        found += [_best_of_boxes(maps, lattice)] if plan.wide_offers else []
-        found.append(_best(_only_peaks(maps, lattice), lattice, plan.offers))
+            found.append(_best(_only_peaks(grid, lattice), lattice, x.shape[1]))
+        maps.scatter_(2, near[:, None].expand(-1, 2, -1), -BARRED)
+        found += [_best_of_boxes(grid, lattice)] if plan.wide_offers else []
+        found.append(_best(_only_peaks(grid, lattice), lattice, plan.offers))
         parts = zip(*found, strict=True)
         return Peaks(*(torch.cat(each, 2).unflatten(0, (-1, starts)) for each in parts))
 
-    x, z, weights, *parts = (
-        each.unflatten(0, (-1, starts)) for each in (point.x, point.z, weights, *worth)
+    near = lattice.near(point.x, point.z, region.least_distance)
+    x, z, weights, near, *parts = (
+        each.unflatten(0, (-1, starts)) for each in (point.x, point.z, weights, near, *worth)
     )
-    elements = starts * channels.gains.shape[2] // 2
-    numbers, values = in_pieces(of_some, elements, x, z, weights, Worth(*parts), channels)
+    elements = starts * channels.gains.shape[2]
+    numbers, values = in_pieces(of_some, elements, x, z, weights, near, channels, Worth(*parts))
     values, order = values.flatten(0, 1).sort(dim=2, descending=True, stable=True)
     return Peaks(numbers.flatten(0, 1).gather(2, order), values.clamp_(min=-BARRED))

@@ -40,7 +40,8 @@ class SearchPlan:
         hoped_passes: how many of them share the first model, which is anchored at the gains that
             the antennas may hope for, and rank the starts by it.
         exchange_steps: in one pass.
-        first_step, last_step: of the lattice.
+        opening_steps: how many more the first pass has, which has farthest to go.
+        first_step, last_step: of the lattice, in the hoped passes and in the others.
         offers: how many peaks are offered to each role in a step.
         wide_offers: whether places are offered too that only one antenna may want: see `peaks.py`.
         trials: how many sets of moves are tried in a step, from one move to all.
@@ -53,6 +54,8 @@ class SearchPlan:
         first_beams, beams: how many are chosen during the exchange, and in the end.
         beam_steps: after each step of the exchange.
         beam_rounds: of a finalist's beams and exact schedule in turn.
+        damping: if above 0, a pass or stage is undone where the rough schedule shows a loss. The
+            model's proximal term begins with this weight, which each such loss raises.
         restarts: how often the search runs again while it gains, from its answer and new starts.
         tolerance: the relative gain at which an ascent stops.
         sensitivity: an instance whose value follows its users' gains by more than this share, as
@@ -64,16 +67,19 @@ class SearchPlan:
     parted_starts: int = _field(0, 0, 4)
     stretched_starts: int = _field(0, 0, MOST_STARTS)
     scattered_starts: int = _field(0, 0, MOST_STARTS)
+    shaken_starts: int = _field(0, 0, MOST_STARTS)
+    shake: float = _field(0.3, 0, 10)
     favour: float = _field(0.0, 0, 4)
     finalists: int = _field(1, 1, MOST_STARTS)
     passes: int = _field(0, 0, 100)
     hoped_passes: int = _field(1, 0, 100)
-    exchange_steps: int = _field(3, 1, 100)
+    exchange_steps: int = _field(2, 1, 100)
+    opening_steps: int = _field(1, 0, 100)
     first_step: float = _field(0.25, 0.02, 2)
     last_step: float = _field(0.25, 0.02, 2)
-    offers: int = _field(32, 2, 1024)
+    offers: int = _field(48, 2, 1024)
     wide_offers: bool = False
-    trials: int = _field(2, 1, 16)
+    trials: int = _field(1, 1, 16)
     exact_moves: bool = False
     stages: int = _field(1, 1, 100)
     polish_steps: int = _field(6, 0, 10_000)
@@ -86,6 +92,7 @@ class SearchPlan:
     beams: int = _field(1, 1, MOST_BEAMS)
     beam_steps: int = _field(2, 0, 100)
     beam_rounds: int = _field(8, 0, 100)
+    damping: float = _field(0.0, 0, 100)
     restarts: int = _field(0, 0, 100)
     tolerance: float = _field(1e-5, 0, 1)
     sensitivity: float = _field(0.1, 0, 1)
@@ -101,7 +108,9 @@ class SearchPlan:
     @property
     def starts(self) -> int:
         """How many of its own."""
-        others = self.parted_starts + self.stretched_starts + self.scattered_starts
+        others = (
+            self.parted_starts + self.stretched_starts + self.scattered_starts + self.shaken_starts
+        )
         return max(self.shifted_start + others, 1) * self.own_starts
 
     def replace(self, **changes: Any) -> Self:

@@ -64,7 +64,14 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
             stretched_starts=23, passes=6, hoped_passes=0, exchange_steps=2, trials=4, beam_steps=4
         )
     return plan.replace(
-        stretched_starts=11, passes=4, hoped_passes=4, exchange_steps=2, trials=2, polish_steps=12
+        stretched_starts=11,
+        passes=4,
+        hoped_passes=3,
+        trials=1,
+        first_beams=1,
+        stages=1,
+        polish_steps=10,
+        last_softness=0.04,
     )
 
 
@@ -77,6 +84,7 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         passes=max(plan.passes, 2),
         hoped_passes=min(plan.hoped_passes, 1),
         exchange_steps=4,
+        opening_steps=0,
         first_step=0.125,
         last_step=0.08,
         offers=4,
@@ -109,12 +117,12 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
         plan = plan.replace(parted_starts=2)
     # Without interference an antenna's worth is smooth, and the polish alone finds its top.
     if free.positions and (has_peaks(problem) or array.port_step > 0):
-        plan = plan.replace(passes=2, trials=4 if goal_of(problem).holds_rates else 2)
+        plan = plan.replace(passes=2, trials=4 if goal_of(problem).holds_rates else 1)
         if array.independent and not free.beams:  # nobody waits for another's place
-            plan = plan.replace(exchange_steps=1)
+            plan = plan.replace(exchange_steps=1, opening_steps=0)
         # The exchange leaves any start, so parted ones serve a weak coupling too.
         if plan.parted_starts:
-            plan = plan.replace(shifted_start=False, exchange_steps=4)
+            plan = plan.replace(shifted_start=False, passes=3)
     if has_peaks(problem) and problem.users <= _FEW_USERS:
         plan = plan.replace(sensitivity=0.0)
     if free.beams:

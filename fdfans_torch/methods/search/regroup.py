@@ -11,7 +11,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.search.local_model import LocalModel, Point
+from fdfans_torch.methods.search.field import Point
+from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.numerics.batch import choose
 from fdfans_torch.numerics.iterate import iterate
 
@@ -60,9 +61,9 @@ def _step(state: _State, groups: _Groups) -> _State:
     )
 
 
-def regroup(model: LocalModel, point: Point, channel: Tensor, groups: int, steps: int) -> Point:
+def regroup(model: LocalModel, point: Point, groups: int, steps: int) -> Point:
     """After at most so many steps. An antenna that becomes TX gets the weights that follow."""
-    following, ones = model.following_at(point, channel), torch.ones_like(point.tx)
+    following, channel, ones = model.following_at(point), point.channel, torch.ones_like(point.tx)
     beams = point.beams.where(point.tx[:, None] > 0, following @ channel.conj())
     members = ones.shape[1] // groups
     each = torch.eye(groups, dtype=ones.dtype, device=ones.device).repeat_interleave(members, 1)

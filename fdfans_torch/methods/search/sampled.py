@@ -22,6 +22,8 @@ class Worth(NamedTuple):
 
     def at(self, channel: Tensor) -> Tensor:
         """As RX and as TX, [C, 2, n], for the channels [C, K, n]."""
+        if not channel.is_complex():
+            return self.prices @ channel
         worth = self.prices @ squared(channel)
         worth[:, 1] += squared(self.weights @ channel).sum(1)
         return worth
@@ -44,10 +46,10 @@ class Sampled(Batch):
         return cls(real.square().addcmul_(imaginary, imaginary), parts)
 
     def at(self, places: Tensor) -> Tensor:
-        """h [B·S, K, n] at the places [B·S, n]. Without phases it is real."""
+        """The channel [B·S, K, n] at the places [B·S, n], as `Field.at` gives it."""
         columns = places.reshape(len(self), 1, -1)
         if self.parts is None:
-            channel = picked(self.gains, columns).sqrt().to(torch.complex128)
+            channel = picked(self.gains, columns).double()
         else:
             channel = torch.complex(*picked(self.parts, columns).double().chunk(2, 1))
         return channel.unflatten(2, (-1, places.shape[1])).transpose(1, 2).flatten(0, 1)

@@ -9,12 +9,15 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.plain_beams import completed, joined, mixed_beams
+from fdfans_torch.methods.plain_beams import joined, lacks_beams, matched, unit_beams
 from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem, peak_gains
+from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.floats import TINY
+from fdfans_torch.physics.channel import TURN
 
 _SAME_MERIT = 1e-9
 LISTED_GROUPS = 8  # up to which all splits are starts in turn
@@ -100,8 +103,20 @@ def _own_starts(
                 low.lerp(high, context.uniform(plan.scattered_starts, *low.shape, draw=3))
             )
         positions = array.project(rest + torch.cat(shifts, 1))
+        if n := plan.shaken_starts:
+            chance = context.uniform(n, array.size, 2, draw=6)
+            size = (
+                plan.shake * problem.wavelength * torch.linspace(0.1, 1, n).double()[:, None, None]
+            )
+            positions = torch.cat(
+                (positions, array.project(layout.positions[:, None] + size * (2 * chance - 1))), 1
+            )
+            tx, rx = (
+                torch.cat((a, b[:, None].expand(-1, n, -1)), 1)
+                for a, b in ((tx, layout.tx), (rx, layout.rx))
+            )
     positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
-    if free.positions and (plan.parted_starts or plan.scattered_starts):
+    if free.positions and (plan.parted_starts or plan.scattered_starts or plan.shaken_starts):
         positions = Region.of(problem).repaired(positions, rest.expand_as(positions))
     return Layout(positions, tx, rx)
 
@@ -119,19 +134,34 @@ def all_starts(
     free: Freedom,
     context: Context,
 ) -> Layout:
-    """[B·S]: for each instance the plan's own and then the given ones, with beams if need be."""
+    """[B·S]: for each instance the plan's own and then the given ones."""
     layouts = [_own_starts(problem, base, plan, free, context)] if plan.own_starts else []
     layouts += given
     numbers = torch.arange(sum(map(len, layouts)), device=problem.device).split(
         [*map(len, layouts)]
     )
     order = torch.cat([each.view(len(problem), -1) for each in numbers], 1)
-    starts = joined(layouts)[order.flatten()]
-    if not free.beams:
-        return starts
-    count, beams = order.shape[1], min(plan.first_beams, plan.beams)
+    return joined(layouts)[order.flatten()]
+
+
+def opening_point(
+    problem: Problem, field: Field, starts: Layout, plan: SearchPlan, context: Context
+) -> Point:
+    """The starts [B·S] as points. If they need beams and have none, they get some by chance.
+
+    Each is a mix of the users' matched beams in random phases. With a beam for each user, that
+    user's own leads by a random factor.
+    """
+    count, beams = len(starts) // len(problem), min(plan.first_beams, plan.beams)
+    point = field[index := owners(problem, count)].point(starts, problem.wavelength)
+    if not field.phases:
+        return point
     chance = context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1)
-    return completed(starts, mixed_beams(problem[owners(problem, count)], starts, chance))
+    mixes = torch.polar(torch.ones_like(chance[..., 1:]), TURN * chance[..., 1:])
+    if beams == problem.users:
+        mixes.diagonal(dim1=1, dim2=2).add_(beams * chance[:, :1, 0])
+    mixed = unit_beams(mixes @ matched(problem[index], point.channel, point.tx)) / math.sqrt(beams)
+    return where(lacks_beams(starts), point.replace(beams=mixed), point)
 
 
 def leaders(merits: Tensor, kept: int, given: int) -> Tensor | slice:

@@ -18,9 +18,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from fdfans_torch.methods.plain_beams import unit_beams
-from fdfans_torch.methods.search.local_model import LocalModel, Point, Prices
+from fdfans_torch.methods.search.field import Point
+from fdfans_torch.methods.search.local_model import LocalModel, Prices
 from fdfans_torch.methods.search.sampled import Worth
-from fdfans_torch.model.allocation import Layout
 from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.physics.beams.beam import Downlink
 
@@ -47,47 +47,41 @@ class SteeredModel(LocalModel):
         gains = parts[..., 0].square().addcmul_(parts[..., 1], parts[..., 1]) / norms[..., None]
         return Downlink(gains.mT, norms / norms.sum(-1, keepdim=True))
 
-    def _priced(self, prices: Prices, sums: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """m·a [C, R, K], ν [C, R] and N [C, 1]."""
-        parts, norms = self._parts(sums[:, self.received.shape[1] :])
-        priced = torch.view_as_complex((parts * prices.by_gain.mT[..., None]).contiguous())
-        return priced, (prices.by_gain * prices.downlink.gains).sum(1), norms.sum(-1, keepdim=True)
+    def for_beams(
+        self, prices: Prices, downlink: Downlink, by_harvest: Tensor, harvested: Tensor
+    ) -> Prices:
+        """`by_beam` is ν/N and (σ − Σ s·σ)/N, [C, R, 1] each."""
+        parts, norms = self._parts(prices.sums[:, self.received.shape[1] :])
+        eigenvalues = (prices.by_gain * downlink.gains).sum(1, keepdim=True).clamp(min=TINY)
+        following = parts * (prices.by_gain / eigenvalues).mT[..., None]
+        by_share, total = (by_harvest[..., None] * harvested).sum(1), norms.sum(-1)[:, None, None]
+        by_share = by_share - (downlink.shares * by_share).sum(-1, keepdim=True)
+        return prices._replace(
+            following=torch.view_as_complex(following.contiguous()),
+            by_beam=(eigenvalues.mT / total, by_share[..., None] / total),
+        )
 
-    def following(self, prices: Prices, sums: Tensor) -> Tensor:
-        priced, eigenvalues, _ = self._priced(prices, sums)
-        return priced / eigenvalues.clamp(min=TINY)[..., None]
-
-    def worth(self, prices: Prices, sums: Tensor) -> Worth:
-        priced, eigenvalues, total = self._priced(prices, sums)
-        weights = priced.conj() * (eigenvalues * total).clamp(min=TINY).rsqrt()[..., None]
+    def worth(self, prices: Prices) -> Worth:
+        weights = prices.following.conj() * prices.by_beam[0].sqrt()
         return Worth(pad(prices.by_uplink[:, None], (0, 0, 0, 1)), weights)
 
-    def by_channel(self, prices: Prices, sums: Tensor, channel: Tensor, point: Point) -> Tensor:
-        priced, _, total = self._priced(prices, sums)
-        receiving = (2 * prices.by_uplink[..., None] * point.rx[:, None]) * channel
-        return receiving.baddbmm_((priced * (2 / total[..., None])).mT, point.beams.conj())
+    def by_channel(self, prices: Prices, point: Point) -> Tensor:
+        receiving = (prices.by_uplink[..., None] * point.rx[:, None]) * point.channel
+        pull = prices.following * prices.by_beam[0]
+        return receiving.baddbmm_(pull.mT, point.beams.conj(), beta=2, alpha=2)
 
-    def by_beams(self, prices: Prices, sums: Tensor, channel: Tensor, point: Point) -> Tensor:
-        priced, eigenvalues, total = self._priced(prices, sums)
-        mean = (prices.downlink.shares * prices.by_share).sum(-1, keepdim=True)
-        pull = (prices.by_share - eigenvalues - mean)[..., None] * point.beams
-        return pull.baddbmm_(priced, channel.conj()).mul_((2 / total * point.tx)[:, None])
+    def by_beams(self, prices: Prices, point: Point) -> Tensor:
+        weight, by_share = prices.by_beam
+        slopes = (by_share - weight) * point.beams
+        slopes.baddbmm_(prices.following * weight, point.channel.conj(), beta=2, alpha=2)
+        return slopes.mul_(point.tx[:, None])
 
-    def scaled_beams(self, layout: Layout) -> Tensor:
-        assert layout.beams is not None and layout.beam_shares is not None
-        return layout.beams * layout.beam_shares.sqrt()[..., None] * layout.tx[:, None]
-
-    def with_beams(self, layout: Layout, beams: Tensor) -> Layout:
-        norms = squared(beams).sum(-1)
-        shares = norms / norms.sum(-1, keepdim=True).clamp(min=TINY)
-        return layout.replace(beams=unit_beams(beams), beam_shares=shares)
-
-    def renewed(self, point: Point, channel: Tensor, count: int) -> Point:
+    def renewed(self, point: Point, count: int) -> Point:
         """Column generation. An ascent can only lose beams, by merging or by starving them.
 
         Each spare one becomes the matched beam of one of the users who would gain most.
         """
-        prices = self.prices(self.sums_at(point, channel), self.coupling(point))
+        prices, channel = self.prices(point), point.channel
         beams = pad(point.beams, (0, 0, 0, max(0, count - point.beams.shape[1])))
         shares, beams = squared(beams).sum(-1), unit_beams(beams)
         numbers = torch.arange(beams.shape[1], device=beams.device)
@@ -99,9 +93,9 @@ class SteeredModel(LocalModel):
 
         matched = unit_beams(channel.conj() * point.tx[:, None])
         harvested = self.harvester.power(self.received[..., None] * squared(channel @ matched.mT))
-        by_harvest = prices.by_uplink * (squared(channel) @ point.rx[..., None])[..., 0]
-        present = self.harvester.power(self.received[..., None] * prices.downlink.gains)
-        by_harvest = by_harvest / prices.downlink.mean(present).clamp(min=TINY)
+        by_harvest = prices.by_uplink * prices.sums[:, : channel.shape[1]]
+        _, watts, downlink = self._harvest(prices.sums)
+        by_harvest = by_harvest / downlink.mean(self.harvester.power(watts)).clamp(min=TINY)
         order = (by_harvest[:, None] @ harvested)[:, 0].argsort(dim=1, descending=True, stable=True)
         new = order.gather(1, (spare.cumsum(1) - 1).clamp(0, order.shape[1] - 1))
         beams = matched.take_along_dim(new[..., None], 1).where(spare[..., None], beams)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.search.local_model import LocalModel, Point, Prices
+from fdfans_torch.methods.search.field import Point
+from fdfans_torch.methods.search.local_model import LocalModel, Prices
 from fdfans_torch.methods.search.sampled import Worth
-from fdfans_torch.model.allocation import Layout
-from fdfans_torch.numerics.floats import squared
 from fdfans_torch.physics.beams.beam import Downlink
 
 
@@ -16,33 +15,17 @@ from fdfans_torch.physics.beams.beam import Downlink
 class SummedModel(LocalModel):
     """The sums are Σ|h|² over RX and then over TX. `received` holds the beam's multiple."""
 
+    def for_beams(self, prices: Prices, *unused: object, **named: object) -> Prices:
+        return prices._replace(following=prices.following[:, :0])
+
     def sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
-        return (torch.stack((rx, tx), 2).flatten(1, 2) @ squared(channel).mT).view(
-            *tx.shape[:2], -1
-        )
+        return (torch.stack((rx, tx), 2).flatten(1, 2) @ channel.mT).view(*tx.shape[:2], -1)
 
     def downlink(self, sums: Tensor) -> Downlink:
         return Downlink(sums[..., None], torch.ones_like(sums[..., :1]))
 
-    def following(self, prices: Prices, sums: Tensor) -> Tensor:
-        return prices.by_gain.mT[:, :0].to(sums.dtype.to_complex())
+    def worth(self, prices: Prices) -> Worth:
+        return Worth(torch.stack((prices.by_uplink, prices.by_gain[..., 0]), 1), prices.following)
 
-    def following_at(self, point: Point, channel: Tensor) -> Tensor:
-        return channel.mT[:, :0]
-
-    def worth(self, prices: Prices, sums: Tensor) -> Worth:
-        by_role = torch.stack((prices.by_uplink, prices.by_gain[..., 0]), 1)
-        return Worth(by_role, self.following(prices, sums))
-
-    def by_channel(self, prices: Prices, sums: Tensor, channel: Tensor, point: Point) -> Tensor:
-        by_role = 2 * torch.cat((prices.by_uplink[..., None], prices.by_gain), 2)
-        return by_role @ torch.stack((point.rx, point.tx), 1) * channel
-
-    def by_beams(self, prices: Prices, sums: Tensor, channel: Tensor, point: Point) -> Tensor:
-        return point.beams
-
-    def scaled_beams(self, layout: Layout) -> Tensor:
-        return layout.positions.mT[:, :0].to(layout.positions.dtype.to_complex())
-
-    def with_beams(self, layout: Layout, beams: Tensor) -> Layout:
-        return layout
+    def by_channel(self, prices: Prices, point: Point) -> Tensor:
+        return self.worth(prices).prices.mT @ torch.stack((point.rx, point.tx), 1)

@@ -22,6 +22,8 @@ free, or a step would give away all of that user's gain.
 Where all rates are held and the SNR is low, no schedule makes up for a weak gain, and the objective
 is the least of the x/b. One anchor's multipliers say little of that, so the model is then a soft
 minimum: ln(Σ u·x^(1 − η))/(1 − η), with u ∝ b^(η − 1) and one η that the smoothing sets.
+
+The model holds only near its anchor. A proximal term −d·Σ max(0, 1 − x)²/2 can keep a step there.
 """
 
 from dataclasses import dataclass
@@ -54,6 +56,7 @@ class Utility(Batch):
     scale: Tensor  # x for a g of 1, without self-interference
     power: Tensor  # p, in the user's own slot
     span: Tensor  # [B] the Σψ that would double the objective, to first order
+    damping: Tensor | None = None  # d [B, 1]
     sharpness: Tensor | None = None  # [B] η − 1 of a soft minimum, or else nearly 0
 
     @classmethod
@@ -118,16 +121,19 @@ class Utility(Batch):
         """The value [B], and its slopes in g [B, K] and in t [B]."""
         ratios, noise = self._ratios(snr, inr)
         value, slope = self._at(ratios)
-        slope = slope.mul_(self.weights).div_(noise)
+        slope = slope.div_(noise)
         return value, slope * self.scale, -torch.linalg.vecdot(slope * ratios, self.power)
 
     def _at(self, ratios: Tensor) -> tuple[Tensor, Tensor]:
-        """The value, and its slopes in x over u."""
+        """The value, and its slopes in x."""
         value, slope = _isoelastic(ratios, self.weights, self.barrier, self.elasticity)
-        if self.sharpness is None:
+        if self.sharpness is not None:
+            excess = (-self.sharpness * value).clamp(min=_OFF_ONE - 1)  # Σ u·x^(1 − η) − 1
+            value, slope = -excess.log1p() / self.sharpness, slope / (1 + excess[..., None])
+        if self.damping is None:
             return value, slope
-        excess = (-self.sharpness * value).clamp(min=_OFF_ONE - 1)  # Σ u·x^(1 − η) − 1
-        return -excess.log1p() / self.sharpness, slope / (1 + excess[..., None])
+        pull = self.damping * (fall := (1 - ratios).relu_())
+        return value - torch.linalg.vecdot(pull, fall) / 2, slope + pull
 
     def _ratios(self, snr: Tensor, inr: Tensor) -> tuple[Tensor, Tensor]:
         """x, and 1 + t·p."""
@@ -139,11 +145,11 @@ class Utility(Batch):
 def _isoelastic(
     ratios: Tensor, weights: Tensor, barrier: Tensor, elasticity: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Σψ, and ψ′/u."""
+    """Σψ, and ψ′."""
     room, exponent = 1 - barrier, 1 + _OFF_ONE - elasticity
     distance = (ratios - barrier).div_(room)
     inside = distance.clamp(min=_LEAST_DISTANCE)
     grown = inside.log().mul_(exponent).expm1_()
     slope = (1 + grown).div_(inside)
     value = grown.div_(exponent).addcmul_(slope, distance.sub_(inside))
-    return torch.linalg.vecdot(weights * room, value), slope
+    return torch.linalg.vecdot(weights * room, value), weights * slope

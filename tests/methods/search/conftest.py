@@ -3,7 +3,8 @@ import torch
 
 from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
-from fdfans_torch.methods.search.anchor import model_around, point_at
+from fdfans_torch.methods.search.anchor import model_around
+from fdfans_torch.methods.search.field import Field
 from fdfans_torch.model.problem import has_beams
 from fdfans_torch.model.schemes import SCHEMES
 
@@ -16,7 +17,8 @@ def anchored():
         scheme = SCHEMES["fd_fans"]
         layout = scheme.home(problem)
         layout = matched_beams(problem, layout) if has_beams(problem) else layout
-        model = model_around(problem, evaluate(problem, layout, scheme), smoothing, precision)
-        return model, point_at(problem, model, layout)
+        field = Field.of(problem, precision)
+        model = model_around(problem, field, evaluate(problem, layout, scheme), smoothing)
+        return model, field.point(layout, problem.wavelength)
 
     return make

@@ -6,7 +6,6 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.search.anchor import layout_at
 from fdfans_torch.methods.search.exchange import Places, exchange_step
 from fdfans_torch.methods.search.peaks import BARRED, best_peaks
 from fdfans_torch.methods.search.plan import SearchPlan
@@ -39,11 +38,11 @@ def factory(instances=2, **changes):
 
 
 def value_at(model, point):
-    return model.value(model.sums_at(point, model.channel(point)), model.coupling(point))
+    return model.value_at(point.replace(channel=model.field.at(point.x, point.z)))
 
 
-def is_feasible(problem, model, point):
-    return layout_feasible(problem, layout_at(problem, model, point), SCHEMES["fd_fans"]).all()
+def is_feasible(problem, point):
+    return layout_feasible(problem, point.layout(problem.wavelength), SCHEMES["fd_fans"]).all()
 
 
 @pytest.mark.parametrize("phases", [False, True])
@@ -52,7 +51,7 @@ def test_the_map_is_that_of_the_channel(anchored, wavefront, phases):
     problem = factory(pitch_m="tiled", box_side_m=0.009, nx=2, groups=2)
     problem = problem.replace(wavefront=wavefront)
     model, _ = anchored(problem, precision=torch.float32)
-    lattice, channels, _ = Places.of(problem, model, 0.25, phases=phases)
+    lattice, channels, _ = Places.of(problem, model.field.replace(phases=phases), 0.25)
     prices = torch.tensor([[1.0, 0.0, 3.0], [2.0, 5.0, 1.0]], dtype=torch.float64)
     prices = prices[:, None] / prices.sum(1)[:, None, None]
     maps = channels.maps(Worth(prices[:, None].expand(-1, 1, 2, -1), 0j * prices[:, None]))
@@ -66,9 +65,8 @@ def test_the_map_is_that_of_the_channel(anchored, wavefront, phases):
 def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, geometry, step):
     problem = factory(4, **geometry)
     model, point = anchored(problem, precision=torch.float32)
-    places = Places.of(problem, model, step, phases=False)
-    sums = model.sums_at(point, model.channel(point))
-    worth = model.worth(model.prices(sums, model.coupling(point)), sums)
+    places = Places.of(problem, model.field, step)
+    worth = model.worth(model.prices(point))
     leaks = model.interference, torch.zeros(4, 2, point.x.shape[1])
     peaks = best_peaks(worth, leaks, point, *places, SearchPlan(offers=16, wide_offers=False))
     assert (peaks.worth.diff() <= 0).all()
@@ -87,14 +85,13 @@ def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, 
 def test_an_exchange_step_stays_feasible_and_never_lowers_the_model(anchored, keys, plan):
     problem = factory(4, **keys)
     model, point = anchored(problem, precision=torch.float32)
-    places = Places.of(problem, model, 0.25, phases="beam" in keys)
-    channel, values = model.channel(point), [value_at(model, point)]
+    places, values = Places.of(problem, model.field, 0.25), [value_at(model, point)]
     for _ in range(4):
-        point, channel = exchange_step(model, point, channel, places, plan)
-        values.append(model.value(model.sums_at(point, channel), model.coupling(point)))
-        assert is_feasible(problem, model, point)
+        point = exchange_step(model, point, places, plan)
+        values.append(model.value_at(point))
+        assert is_feasible(problem, point)
     assert (torch.stack(values).diff(dim=0) >= -1e-12).all()
-    torch.testing.assert_close(channel.abs(), model.channel(point).abs(), rtol=0, atol=0.05)
+    torch.testing.assert_close(point.channel, model.field.at(point.x, point.z), rtol=0, atol=0.05)
     assert "box_side_m" in keys or "pitch_m" in keys or (value_at(model, point) > values[0]).all()
 
 
@@ -104,10 +101,9 @@ def test_an_exchange_step_is_feasible_whatever_its_prices(anchored, geometry):
     model, point = anchored(problem, precision=torch.float32)
     weights = torch.tensor([[1.0], [0.0], [torch.nan], [-1e300]], dtype=torch.float64).expand(4, 3)
     model = model.replace(utility=model.utility.replace(weights=weights))
-    places = Places.of(problem, model, 0.25, phases=False)
+    places = Places.of(problem, model.field, 0.25)
     for plan in PLANS:
-        moved, _ = exchange_step(model, point, model.channel(point), places, plan)
-        assert is_feasible(problem, model, moved)
+        assert is_feasible(problem, exchange_step(model, point, places, plan))
 
 
 def values_of_all_splits(model, point, groups):
@@ -123,7 +119,7 @@ def values_of_all_splits(model, point, groups):
 @pytest.mark.parametrize("groups", [2, 4])
 def test_regrouping_finds_the_best_split_of_few_groups(small, anchored, preset, groups):
     model, point = anchored(small(preset, 8, groups=groups, si_residual_db=-60))
-    found = regroup(model, point, model.channel(point), groups, 10)
+    found = regroup(model, point, groups, 10)
     values, _ = values_of_all_splits(model, point, groups)
     torch.testing.assert_close(value_at(model, found), values.amax(0))
 
@@ -131,7 +127,7 @@ def test_regrouping_finds_the_best_split_of_few_groups(small, anchored, preset, 
 @pytest.mark.parametrize("preset", ["multipath", "factory"])
 def test_no_swap_improves_a_split_after_regrouping(small, anchored, preset):
     model, point = anchored(small(preset, 8, groups=8, si_residual_db=-60))
-    found = regroup(model, point, model.channel(point), 8, 20)
+    found = regroup(model, point, 8, 20)
     values, splits = values_of_all_splits(model, point, 8)
     swapped = splits @ found.tx.T == 3
     assert (found.tx.sum(1) == 4).all() and (found.tx != point.tx).any()

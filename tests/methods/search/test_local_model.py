@@ -4,7 +4,6 @@ import pytest
 import torch
 
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import layout_at
 from fdfans_torch.methods.search.polish import polish
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.methods.time_power.tdma import TDMA
@@ -33,18 +32,20 @@ def wave(like):
     return torch.arange(like.numel(), dtype=torch.float64).cos().view(like.shape)
 
 
-def away(point):
+def away(model, point):
     """Another point, with beams that are no longer matched."""
-    beams = point.beams * (1 + 0.5j * wave(point.beams))
-    return point.replace(x=1.1 * point.x, z=1.1 * point.z, beams=beams)
+    beams, x, z = point.beams * (1 + 0.5j * wave(point.beams)), 1.1 * point.x, 1.1 * point.z
+    beams = beams if point.beams.numel() else point.beams
+    return point.replace(x=x, z=z, beams=beams, channel=model.field.at(x, z))
 
 
 @pytest.mark.parametrize("elasticity", [0.0, 0.4, 1.0, 30.0])
-def test_the_utilitys_slopes_meet_autograd_on_both_sides_of_the_barrier(elasticity):
+@pytest.mark.parametrize("damping", [None, torch.tensor([[0.7]])])
+def test_the_utilitys_slopes_meet_autograd_on_both_sides_of_the_barrier(elasticity, damping):
     generator = torch.Generator().manual_seed(0)
     weights, barrier, power, snr = torch.rand(4, 20, 5, generator=generator, dtype=torch.float64)
     ones, inr = torch.ones_like(snr), power.mean(1)
-    utility = Utility(weights, barrier, elasticity * ones, 2 * ones, power, ones[:, 0])
+    utility = Utility(weights, barrier, elasticity * ones, 2 * ones, power, ones[:, 0], damping)
     value, *slopes = utility.margins(snr, inr)
     assert (2 * snr < barrier).any() and (snr > barrier).any()
     torch.testing.assert_close(value, utility.value(snr, inr))
@@ -75,9 +76,9 @@ def test_the_utility_has_the_slopes_of_the_exact_optimum(small, objective):
 def test_the_model_is_the_utility_of_the_true_link(small, anchored, keys):
     problem = small("factory", **STRONG, **keys)
     model, point = anchored(problem, smoothing=1e-3)
-    for at in (point, away(point)):
-        link = link_at(problem, layout_at(problem, model, at))
-        found = model.value(model.sums_at(at, model.channel(at)), model.coupling(at))
+    for at in (point, away(model, point)):
+        link = link_at(problem, at.layout(problem.wavelength))
+        found = model.value_at(at)
         torch.testing.assert_close(found, model.utility.value(link.snr, link.inr))
     assert (found.abs() > 1e-4).all()
 
@@ -85,14 +86,14 @@ def test_the_model_is_the_utility_of_the_true_link(small, anchored, keys):
 @pytest.mark.parametrize("keys", SYSTEMS, ids=str)
 def test_the_slopes_in_the_channel_the_beams_and_the_coupling_meet_autograd(small, anchored, keys):
     model, point = anchored(small("factory", **STRONG, **keys))
-    point = away(point)
-    channel, coupling = model.channel(point), model.coupling(point)
+    point = away(model, point)
+    channel, coupling = point.channel, model.coupling(point)
 
     def value(channel, beams, coupling):
-        return model.value(model.sums_at(point.replace(beams=beams), channel), coupling)
+        return model.value(model.sums_at(point.replace(beams=beams, channel=channel)), coupling)
 
-    prices = model.prices(sums := model.sums_at(point, channel), coupling)
-    found = [slope(prices, sums, channel, point) for slope in (model.by_channel, model.by_beams)]
+    prices = model.prices(point)
+    found = [slope(prices, point) for slope in (model.by_channel, model.by_beams)]
     wanted = autograd(value, channel, point.beams, coupling)
     assert wanted[0].abs().max() > 1e-3
     torch.testing.assert_close(prices.value, value(channel, point.beams, coupling))
@@ -102,13 +103,11 @@ def test_the_slopes_in_the_channel_the_beams_and_the_coupling_meet_autograd(smal
 @pytest.mark.parametrize("keys", SYSTEMS[:3], ids=str)
 def test_an_antennas_worth_is_the_slope_in_its_role(small, anchored, keys):
     model, point = anchored(small("factory", **STRONG, **keys))
-    channel, coupling = model.channel(point), model.coupling(point)
 
     def value(rx, tx):
-        return model.value(model.sums_at(point.replace(rx=rx, tx=tx), channel), coupling)
+        return model.value(model.sums_at(point.replace(rx=rx, tx=tx)), model.coupling(point))
 
-    sums = model.sums_at(point, channel)
-    worth = model.worth(model.prices(sums, coupling), sums).at(channel)
+    worth = model.worth(model.prices(point)).at(point.channel)
     torch.testing.assert_close(worth.unbind(1), autograd(value, point.rx, point.tx))
 
 
@@ -124,8 +123,8 @@ def test_the_polishs_slopes_meet_finite_differences(small, anchored, monkeypatch
 
     monkeypatch.setattr(quasi_newton, "maximise", maximise)
     model, point = anchored(problem)
-    point = away(point).replace(x=0.9 * point.x)  # the antennas overlap
-    polish(model, point, model.channel(point), Region.of(problem), 0.1, 1, 0.0)
+    point = away(model, point).replace(x=0.9 * point.x)  # the antennas overlap
+    polish(model, point, Region.of(problem), 0.1, 1, 0.0)
     torch.testing.assert_close(*slopes, rtol=1e-5, atol=0)
 
 
