@@ -142,3 +142,36 @@ def test_an_averaged_curve_rises_to_the_true_one(curve):
     wide, narrow, true = curve.averaged(WATTS, 0.1), curve.averaged(WATTS, 1e-5), curve.power(WATTS)
     assert (wide <= narrow * (1 + 1e-9)).all() and (narrow <= true * (1 + 1e-9)).all()
     assert (true - narrow <= 1e-5 * WATTS).all()
+
+
+def test_rows_of_one_efficiency_are_no_sign_of_saturation():
+    """Or the search would look for a lower power level under every table with few digits."""
+    inputs = np.geomspace(1e-5, 1e-2, 3001)
+    outputs = inputs * np.round(0.7 * inputs / (inputs + 1e-3), 3)
+    assert Table([(9e-6, 0), *zip(inputs, outputs, strict=True)]).efficient_up_to == inputs[-1]
+
+
+@pytest.mark.parametrize("width", [3, 0.1, 3e-3])
+@pytest.mark.parametrize("floor", [0, 1e-5])
+def test_a_rounded_curve_is_the_sum_of_its_hyperbolas(floor, width):
+    points = torch.tensor([(floor, 0), (1.3e-4, 2e-5), (1.1e-3, 6e-4), (1e-2, 2e-3)]).double()
+    corners, slopes = points[:, 0], points[:, 1].diff() / points[:, 0].diff()
+    bends = torch.nn.functional.pad(slopes, (1, 1)).diff()
+    watts = torch.logspace(-7, 0, 2001, dtype=torch.float64)
+
+    def hyperbolas(received):
+        return (received[:, None] - corners).hypot(width * corners) @ bends / 2
+
+    rounded, true = Table(points.tolist()).rounded(width), hyperbolas(watts) - hyperbolas(0 * watts)
+    torch.testing.assert_close(rounded.power(watts), true, rtol=0.02, atol=0)
+
+
+def test_rounding_a_curve_of_many_points_costs_no_more_than_one_of_few():
+    def work(points):
+        inputs = np.geomspace(2e-5, 1e-2, points)
+        curve = Table(np.stack((inputs, 0.5 * (inputs - 2e-5) / (1 + 100 * inputs)), 1))
+        with OperationCount() as count:
+            curve.rounded(0.01).power(WATTS)
+        return count.total
+
+    assert work(3001) < 1.2 * work(21)

@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.harvesters.harvester import Harvester, require_passive
 from fdfans_torch.support.errors import InputError
 
 Points = tuple[tuple[float, float], ...]  # (input, output) in watts
 _KNOTS_PER_WIDTH = 4  # of a rounded curve, along ln x
 _MARGIN = 12.0  # along ln x, by which those knots pass the first and the last corner
+_ROUNDING = 1e-12  # two rows of one efficiency differ by less, once they are in watts
 
 
 class _Lines(NamedTuple):
@@ -116,7 +116,8 @@ def _lines_of(curve: Points) -> _Lines:
 @functools.lru_cache(8)
 def _first_peak(curve: Points) -> float:
     """The input at which f(x)/x first falls. Along each line it is monotone."""
-    falls = (x for (x, y), (after, more) in itertools.pairwise(curve) if more * x < y * after)
+    pairs, kept = itertools.pairwise(curve), 1 - _ROUNDING
+    falls = (x for (x, y), (after, more) in pairs if more * x < kept * y * after)
     return next(falls, curve[-1][0])
 
 
@@ -169,22 +170,30 @@ class _Rounded(Harvester):
 @functools.lru_cache(32)
 @torch.inference_mode(False)
 def _spline(curve: Points, width: float) -> tuple[float, float, Tensor]:
-    """The first knot and the step along ln x, and Hermite's coefficients [knots, 4] of ln(f/x)."""
+    """The first knot and the step along ln x, and Hermite's coefficients [knots, 4] of ln(f/x).
+
+    A corner c adds its change of slope b, times a function of u = x/c alone, to f/x and to f′:
+
+        f/x = Σ b·(1 + (u − 2)/(r + r₀))/2,        f′ = Σ b·(1 + (u − 1)/r)/2,
+
+    with r² = (u − 1)² + width², and r₀ its value at u = 0. Each b is shared between the two knots
+    around it so that Σb·c stays. Both sums are then convolutions along ln x, which an FFT does.
+    """
     lines = _lines_of(curve)
-    corners, bends = lines.inputs, pad(lines.slopes, (1, 0)).diff()
-    step, first = min(width, 1.0) / _KNOTS_PER_WIDTH, math.log(corners[corners > 0][0]) - _MARGIN
-    count = math.ceil((math.log(corners[-1]) + _MARGIN - first) / step)
-    knots = (first + step * torch.arange(count + 1, dtype=torch.float64, device="cpu")).exp()
+    bends, inside = pad(lines.slopes, (1, 0)).diff(), lines.inputs > 0
+    corners, straight, bends = lines.inputs[inside].log(), bends[~inside].sum(), bends[inside]
+    step, first = min(width, 1.0) / _KNOTS_PER_WIDTH, float(corners[0]) - _MARGIN
+    count = math.ceil((float(corners[-1]) + _MARGIN - first) / step)
+    place, size = (corners - first) / step, 2 ** (2 * count).bit_length()
+    upper = bends * (step * place.frac()).expm1() / math.expm1(step)
+    shared = bends.new_zeros(size).index_add_(0, place.long(), bends - upper)
+    shared.index_add_(0, place.long() + 1, upper)
 
-    def hyperbolas(received: Tensor) -> tuple[Tensor, Tensor]:
-        # The changes of slope sum to 0, which takes the straight part out of every term.
-        beyond = received[:, None] - corners
-        root = beyond.hypot(width * corners)
-        # (root − its value at 0)/x, in a form that cancels less near 0.
-        mean = (beyond - corners) / (root + corners * math.hypot(1, width))
-        return mean @ bends / 2, (beyond / root) @ bends / 2
-
-    efficiency, slope = in_pieces(hyperbolas, len(corners), knots)
+    ratio = (step * torch.arange(-count, count + 1, dtype=torch.float64, device="cpu")).exp()
+    root = ((ratio - 1).square() + width**2).sqrt()
+    terms = 1 + torch.stack(((ratio - 2) / (root + math.hypot(1, width)), (ratio - 1) / root))
+    sums = torch.fft.irfft(torch.fft.rfft(terms / 2, size) * torch.fft.rfft(shared))
+    efficiency, slope = straight + sums[:, count : 2 * count + 1]
     efficiency = efficiency.clamp(min=1e-12 * efficiency.max())
     value, rise = efficiency.log(), step * (slope.clamp(min=0) / efficiency - 1)
     change, before, after = value.diff(), rise[:-1], rise[1:]
