@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from fdfans_torch.io.reports.chart import Chart
-from fdfans_torch.io.reports.intervals import interval_text
+from fdfans_torch.io.reports.quantities import table_cell
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.runs.study_record import POINTS
@@ -40,9 +40,9 @@ def _report(chart: Chart) -> str:
     rows = [("", "mean ± 95 %", f"minus {chart.reference}" * (len(chart.series) > 1))]
     for series in chart.series:
         last = [row[-1] for row in (series.means, series.differences) if row]
-        cells = [*(interval_text(point.mean, point.ci95) for point in last), ""]
+        cells = [*(table_cell(point.mean, point.ci95, chart.unit) for point in last), ""]
         rows.append((series.label, cells[0], cells[1]))
-    width = max(len(row[0]) for row in rows)
-    lines = [f"  {label:<{width}}  {mean:<22}  {gap}".rstrip() for label, mean, gap in rows]
+    width, means = max(len(row[0]) for row in rows), max(22, *(len(row[1]) for row in rows))
+    lines = [f"  {label:<{width}}  {mean:<{means}}  {gap}".rstrip() for label, mean, gap in rows]
     remarks = (f"  {label}: {text}" for label, text in chart.remarks)
-    return "\n".join((f"\n{chart.name}: {chart.metric}{where}", *lines, *remarks))
+    return "\n".join((f"\n{chart.name}: {chart.quantity}{where}", *lines, *remarks))

@@ -19,7 +19,7 @@ from fdfans_torch.studies.appearance import (
     require_mathematics,
 )
 from fdfans_torch.studies.files import find_study, plain, read_yaml
-from fdfans_torch.studies.labels import AXES, COURSES, METRICS, SCORED, metric_label
+from fdfans_torch.studies.labels import AXES, COURSES, METRICS, SCORED, metric_label, unit_of
 from fdfans_torch.studies.point import Point, anchored, dotted
 from fdfans_torch.support.errors import InputError, require_choice
 from fdfans_torch.support.files import naming
@@ -64,6 +64,7 @@ class Figure:
     reference: str  # the label that paired differences are taken from
     subtract: bool  # draw those differences
     appearance: Appearance
+    unit: str  # of the metric
 
 
 @dataclass(frozen=True)
@@ -166,16 +167,27 @@ def _figure(name: str, values: Mapping[str, Any], base: Point, folder: Path) -> 
     swept = next(iter(sweep), "")
     x_label = values.get("x_label", COURSES.get(metric) or AXES.get(swept, swept))
     objectives = (point.scenario.objective for curve in curves for point in curve.points)
-    y_label = values.get(
-        "y_label", metric_label(metric, objectives) + f"\nminus {reference}" * subtract
-    )
+    named = metric_label(metric, objectives)
+    y_label = values.get("y_label", named + f"\nminus {reference}" * subtract)
     axes = axis_of("x", x_label, values), axis_of("y", y_label, values)
     texts = name, values.get("title", name), values.get("note", "")
     drawn = [label for label in values["curves"] if not subtract or label != reference]
     appearance = appearance_of(values, [0] if metric in COURSES else x, drawn, folder)
     if appearance.math:
         require_mathematics([*texts[1:], x_label, y_label, *values["curves"], *map(str, x)])
-    return Figure(*texts, metric, x, *axes, sweep, changes, curves, reference, subtract, appearance)
+    return Figure(
+        *texts,
+        metric,
+        x,
+        *axes,
+        sweep,
+        changes,
+        curves,
+        reference,
+        subtract,
+        appearance,
+        unit_of(named),
+    )
 
 
 def _positions(sweep: Mapping[str, Any], given: list[Any] | None) -> list[float | str]:

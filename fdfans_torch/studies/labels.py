@@ -75,3 +75,8 @@ def metric_label(metric: str, names: Iterable[str]) -> str:
         )
     label = first.label.lower() if len(objectives) == 1 else "each objective's own value"
     return template.format(label=label, unit=first.unit, difference_unit=first.difference_unit)
+
+
+def unit_of(label: str) -> str:
+    """The unit that ends a `metric_label` in brackets, if it has one."""
+    return label.rpartition("(")[2].removesuffix(")") if label.endswith(")") else ""

@@ -117,6 +117,7 @@ def chart(
         subtract=figure.subtract,
         remarks=remarks,
         appearance=figure.appearance,
+        unit=figure.unit,
     )
 
 

@@ -25,7 +25,8 @@ KEYS = (
         if name not in _OF_THE_RUN
     ),
 )
-_OPTIONS = "solver.options."
+_MAPPINGS = ("solver.options", "solver.plan")  # whose keys the solver checks itself
+_WITHIN = tuple(f"{name}." for name in _MAPPINGS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,9 +46,11 @@ class Point:
             values[group] |= _undone(group, values[group]) | preset_values(group, changes[group])
         for key, value in changes.items():
             group, _, name = key.partition(".")
-            if key.startswith(_OPTIONS):
-                option = {key.removeprefix(_OPTIONS): value}
-                values[group]["options"] = {**values[group]["options"], **option}
+            if key in _MAPPINGS:  # `dotted` has spelt out any mapping
+                raise InputError(f"{key} cannot be {value!r}. Allowed: a mapping.")
+            if key.startswith(_WITHIN):
+                name, _, inner = name.partition(".")
+                values[group][name] = {**values[group][name], inner: value}
             elif name:
                 values[group][name] = value
         scheme = find_scheme(changes.get("scheme", self.scheme)).name
@@ -63,14 +66,12 @@ def dotted(changes: Mapping[str, Any]) -> dict[str, Any]:
     """Checked keys, with `scenario: {users: 4}` spelt as `scenario.users: 4`."""
     flat: dict[str, Any] = {}
     for key, value in changes.items():
-        if key in (*_GROUPS, _OPTIONS[:-1]) and isinstance(value, Mapping):
+        if key in (*_GROUPS, *_MAPPINGS) and isinstance(value, Mapping):
             flat |= dotted({f"{key}.{name}": item for name, item in value.items()})
             continue
         if key.removeprefix("solver.") in (*_OF_THE_RUN, "instances", "first_instance", "input"):
             raise InputError(f"{key} holds for the whole study. Set it on the command line.")
-        if key == _OPTIONS[:-1]:
-            raise InputError(f"{key} cannot be {value!r}. Allowed: a mapping.")
-        if key not in KEYS and not key.startswith(_OPTIONS):
+        if key not in KEYS and not key.startswith(_WITHIN):
             if homes := [known for known in KEYS if known.endswith(f".{key}")]:
                 raise InputError(f"There is no key {key!r}. Did you mean {homes[0]!r}?")
             group = key.partition(".")[0] + "."

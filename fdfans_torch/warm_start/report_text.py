@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fdfans_torch.io.reports.intervals import interval_text
+from fdfans_torch.io.reports.quantities import table_cell
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.warm_start.controls import UNTRAINED
 from fdfans_torch.warm_start.report import EQUAL_VALUE, SHORTENED, shortfalls
@@ -15,20 +15,19 @@ def _table(*rows: tuple[str, ...]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _number(value: float | None) -> str:
-    return "none" if value is None else f"{value:.4f}"
-
-
-def _interval(value: Mapping[str, Any]) -> str:
-    return interval_text(value["mean"], value["ci95"])
-
-
 def report_text(report: Mapping[str, Any]) -> str:
     """The report for the console."""
     test, others = report["test"], report["others"]
     objective = OBJECTIVES[report["objective"]]
     word = "value" if test[COLD]["start_wsr"] is None else "WSR"
     unit = objective.unit + f" of {objective.label.lower()}," * (not objective.is_weighted_sum)
+
+    def number(value: float | None) -> str:
+        return "none" if value is None else table_cell(value, None, objective.unit)
+
+    def interval(value: Mapping[str, Any]) -> str:
+        return table_cell(value["mean"], value["ci95"], objective.difference_unit)
+
     main = _table(
         (
             "start",
@@ -44,10 +43,10 @@ def report_text(report: Mapping[str, Any]) -> str:
             (
                 name,
                 "own" if row["scans"] is None else str(row["scans"]),
-                _number(row["start_value"]),
-                _number(row["value"]),
-                _interval(row["over_cold"]) * (name != COLD),
-                _interval(row["trained_over_this"]) * (name != TRAINED),
+                number(row["start_value"]),
+                number(row["value"]),
+                interval(row["over_cold"]) * (name != COLD),
+                interval(row["trained_over_this"]) * (name != TRAINED),
                 f"{1e3 * row['seconds']:.2f} ms",
                 f"{row['speedup']:.2f}×",
             )
@@ -60,8 +59,8 @@ def report_text(report: Mapping[str, Any]) -> str:
             (
                 name,
                 str(rows[COLD]["instances"]),
-                _number(rows[COLD]["value"]),
-                *(_interval(rows[key]["over_cold"]) for key in (TRAINED, UNTRAINED)),
+                number(rows[COLD]["value"]),
+                *(interval(rows[key]["over_cold"]) for key in (TRAINED, UNTRAINED)),
             )
             for name, rows in others.items()
         ),

@@ -115,6 +115,12 @@ def test_resuming_names_what_has_changed(run, interrupted):
     assert "the content of site.npz was" in run(*interrupted, "resume=true")[2]
 
 
+@pytest.mark.parametrize("key", ["solver.plan.stages", "solver.options.tries"])
+def test_resuming_notices_a_key_that_was_added(run, interrupted, key):
+    status, _, err = run(*interrupted, "resume=true", f"+{key}=2")
+    assert status == 1 and f"{key} was not set and is now 2" in err
+
+
 def test_automatic_choices_are_kept_and_a_finished_run_is_left_alone(run, interrupted, monkeypatch):
     size = yaml.safe_load(Path("out/config.yaml").read_text())["batch_size"]
     monkeypatch.setattr("fdfans_torch.solving.solve._BATCH_ELEMENTS", {"cpu": 1})

@@ -127,6 +127,8 @@ def test_a_sleeping_sensor_wakes_with_the_power_that_it_is_short_of(run, beam):
     assert margin == pytest.approx(weakest + 11.5, abs=0.05)
     assert 0 < float(re.search(r"'far': (\S+) dB short", out)[1]) + margin <= 0.1
     assert "Weakest user receives" not in out
+    own_beam = ", with a beam of its own" * (beam == "steered")
+    assert f"(at this layout and peak power{own_beam}; another layout may need less)" in out
 
 
 @pytest.mark.usefixtures("site")

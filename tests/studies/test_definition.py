@@ -48,6 +48,27 @@ def test_a_preset_replaces_the_last_one_and_keeps_other_keys():
     assert point.solver == fd.Solver(rounds=7)
 
 
+@pytest.mark.parametrize(
+    "sweep", ["solver.plan.stages: [2, 3]", "solver.plan: [{stages: 2}, {stages: 3}]"]
+)
+def test_a_key_of_the_plan_changes_only_itself(tmp_path, sweep):
+    curves = "curves: {a: {solver.plan.passes: 1}, b: {solver: {plan: {passes: 1}}}}"
+    (path := tmp_path / "a.yaml").write_text(f"sweep: {{{sweep}}}\n{curves}")
+    base = Point(fd.Scenario(), fd.Solver(plan={"offers": 8}), "fd_fans")
+    for curve in read_study(str(path), base).figures[0].curves:
+        plans = [point.solver.plan for point in curve.points]
+        assert plans == [{"offers": 8, "passes": 1, "stages": stages} for stages in (2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [({"solver.plan.stage": 2}, "stages"), ({"solver.plan": 2}, "Allowed: a mapping")],
+)
+def test_a_wrong_plan_is_refused(changes, words):
+    with pytest.raises(fd.InputError, match=words):
+        BASE.changed(changes, {"solver.plan.passes": 1})
+
+
 def test_labels_stay_text_and_exponents_are_numbers(tmp_path):
     path = tmp_path / "a.yaml"
     path.write_text("title: 1.10\ncurves:\n  no:\n  0.10: {scenario: {bandwidth_hz: 2e6}}")

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 import fdfans_torch as fd
@@ -47,3 +50,16 @@ def test_what_cannot_be_drawn_is_refused_before_any_solving(run, tmp_path, text,
 def test_axes_follow_the_objective():
     study = read_study("fairness", Point(fd.Scenario(), fd.Solver(), "fd_fans"))
     assert study.figures[-1].y_axis.label == "least power (dBm)"
+
+
+def test_a_small_value_gets_a_unit_that_suits_it(run, table):
+    text = "metric: value\ncurves: {a: {}, b: {scenario.p_avg_dbm: 13}}"
+    words = "scenario=paper_literal", "scenario.objective=max_min", "scenario.p_avg_dbm=10"
+    status, out, _ = run(text, *words, "scheme=fd_fixed", "plots=true", "output_dir=out")
+    page = Path("out/index.html").read_text(encoding="utf-8")
+    cells = " ".join(re.findall(r"<td[^>]*>([^<]*)</td>", page))
+    assert status == 0 and "value (bit/s/Hz)" in out
+    for shown in (out, cells):
+        means = [float(mean) for mean in re.findall(r"(\S+) ± \S+ bit/s/MHz", shown)]
+        assert pytest.approx(1e6 * float(table()["a", ""]["mean"]), rel=0.1) in means
+        assert len(means) == 3 and not re.search(r"\de[-+]\d", shown)

@@ -65,3 +65,10 @@ def test_testing_stops_within_its_time(monkeypatch, allowed, instances):
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     found = trials.compare(PROBLEM, {COLD: Way(fd.Solver())}, "fd_fans", allowed, lambda _: None)
     assert len(found[COLD].value) == instances and clock[0] <= max(allowed, 7)
+
+
+def test_small_values_get_a_unit_that_suits_them(monkeypatch):
+    findings = judged(monkeypatch, (0.999, 1))
+    findings["test"][TRAINED] |= {"value": 1.72e-6, "over_cold": {"mean": -3e-8, "ci95": 2e-9}}
+    text = report_text(findings)
+    assert "1.72 bit/s/MHz" in text and "-30.0 ± 2.0 bit/s/GHz" in text and "e-0" not in text

@@ -87,6 +87,12 @@ class Chart:
     subtract: bool
     remarks: list[tuple[str, str]]  # a curve's label, and what to know of it
     appearance: Appearance = field(default_factory=Appearance)
+    unit: str = ""  # of the metric
+
+    @property
+    def quantity(self) -> str:
+        """The metric with its unit, as a table's heading."""
+        return self.metric + f" ({self.unit})" * bool(self.unit)
 
     def means(self) -> dict[str, list[Estimate]]:
         return {series.label: series.means for series in self.series}

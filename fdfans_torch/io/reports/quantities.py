@@ -19,6 +19,8 @@ _FAMILIES = (
 )
 # A figure keeps the unit in which it is usually given down to this, so that runs compare at sight.
 _LEAST_IN_USUAL_UNIT = 0.1
+_TABLE_RANGE = 1e-3, 1e5  # the same for a table, whose cells should compare at sight too
+_TABLE_DECIMALS = 9
 
 
 def suited_unit(size: float, unit: str) -> tuple[str, float]:
@@ -49,5 +51,20 @@ def mean_quantity(
     if mean is None:
         return interval_text(mean, half_width)
     suited, factor = suited_unit(max(abs(mean), abs(beside)), unit)
-    numbers = interval_text(mean * factor, half_width and half_width * factor).split(" ± ")
-    return " ± ".join(f"{Decimal(number):f}" for number in numbers) + f" {suited}"
+    text = interval_text(mean * factor, half_width and half_width * factor)
+    return f"{_without_exponents(text)} {suited}"
+
+
+def table_cell(mean: float | None, half_width: float | None, unit: str) -> str:
+    """A mean and its interval, under a heading that names the unit. Any other unit is spelt out."""
+    if mean is None:
+        return interval_text(mean, half_width)
+    size = max(abs(mean), half_width or 0)
+    usual = _TABLE_RANGE[0] <= size < _TABLE_RANGE[1]
+    suited, factor = (unit, 1.0) if usual else suited_unit(size, unit)
+    numbers = (each and round(each * factor, _TABLE_DECIMALS) + 0.0 for each in (mean, half_width))
+    return _without_exponents(interval_text(*numbers)) + f" {suited}" * (suited != unit)
+
+
+def _without_exponents(interval: str) -> str:
+    return " ± ".join(f"{Decimal(number):f}" for number in interval.split(" ± "))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from fdfans_torch.io.reports.chart import Chart, Estimate
-from fdfans_torch.io.reports.intervals import interval_text
+from fdfans_torch.io.reports.quantities import table_cell
 from fdfans_torch.support.files import replacing
 
 _STYLE = """
@@ -91,7 +91,7 @@ def _section(anchor: str, chart: Chart, typeset: Typesetter, folder: Path) -> st
         f"<div><p>{typeset(chart.note)}</p><p><code>{escape(chart.settings)}</code></p>"
         f"{_table(curves)}{''.join(remarks)}"
         f"</div></div>{paired * (len(chart.series) > 1)}"
-        f"<details><summary>Means of {chart.metric}</summary>"
+        f"<details><summary>Means of {chart.quantity}</summary>"
         f"{_numbers(chart, chart.means(), typeset, marked=False)}</details></section>"
     )
 
@@ -106,7 +106,7 @@ def _numbers(
     def cell(point: Estimate, size: float) -> str:
         least = max(point.ci95 or 0, _ROUNDING * size)
         clear = ' class="clear"' * (marked and point.count > 1 and abs(point.mean or 0) > least)
-        return f"<td{clear}>{interval_text(point.mean, point.ci95)}</td>"
+        return f"<td{clear}>{table_cell(point.mean, point.ci95, chart.unit)}</td>"
 
     places = (f"<th>{typeset(str(chart.x[at]))}</th>" for at in shown)
     body = (
