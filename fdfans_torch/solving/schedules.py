@@ -20,7 +20,7 @@ from fdfans_torch.support.limits import HIGHEST_PAPR, HIGHEST_RATIO
 
 _RATIO = Number(0, HIGHEST_RATIO)
 # Users of all instances in one piece: a step keeps some thirty arrays of that size.
-_PIECE_USERS = {"cpu": 2**15, "other": 2**24}
+_PIECE_USERS = {"cpu": 2**16, "other": 2**24}
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from fdfans_torch.methods.time_power.prices import Users, block_length, response
 from fdfans_torch.numerics.batch import best_copies
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate, select
-from fdfans_torch.numerics.kernels import kernel, without_autograd
+from fdfans_torch.numerics.kernels import kernel, piece_size, without_autograd
 
 _ITERATIONS = 10
 _PATTERN_ITERATIONS = 4, 20  # before and after the patterns are compared
@@ -60,10 +60,12 @@ def _sums_by_rank(turning: Tensor, time: Tensor) -> Tensor:
     # For a few users, comparing all pairs is quicker than sorting.
     if torch.compiler.is_compiling():
         return time[:, None].where(turning >= turning[:, None], 0.0).sum(2)
-    # Unfused, the pairs go through memory, and float32's digits are enough to rank.
-    keys = turning.float()
-    ahead = torch.ge(keys, keys[:, None], out=keys.new_empty(len(keys), *keys.shape))
-    return (ahead * time.float()[:, None]).sum(2).double()
+    # Unfused, the pairs go through memory. In float32, which is enough to rank, runs fit the cache.
+    size, sums = piece_size(len(turning) ** 2, time.device), []
+    for keys, some in zip(*(each.float().split(size, -1) for each in (turning, time)), strict=True):
+        ahead = torch.ge(keys, keys[:, None], out=keys.new_empty(len(keys), *keys.shape))
+        sums.append((ahead * some[:, None]).sum(2))
+    return torch.cat(sums, -1).double()
 
 
 def _price_step(
