@@ -12,6 +12,8 @@ restriction is nearly solved its tangents follow the iterate, which is minorisat
 
 An earlier solution lies on the boundary, where Newton's steps would jam. So a warm start mixes it
 with the cold one, whose share grows with the error that the solution has in the new program.
+
+The step is no `kernel`: fusing it takes minutes, and makes a large batch no faster.
 """
 
 import math
@@ -25,7 +27,6 @@ from fdfans_torch.methods.time_power.concave import RATE_MARGIN, Concave, Parts,
 from fdfans_torch.methods.time_power.newton import NewtonSystem
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate
-from fdfans_torch.numerics.kernels import kernel
 
 _ITERATIONS = 150
 _FRACTION_TO_BOUNDARY = 0.99
@@ -90,7 +91,6 @@ def _longest(point: Tensor, change: Tensor, fraction: float) -> Tensor:
     return ((change / (point + TINY**2)).amin((0, 1)) / -fraction).clamp(min=1).reciprocal()
 
 
-@kernel
 def _step(state: _Iterate, problem: Concave, restricted: bool) -> _Iterate:
     point, tangents, barrier = state.point, state.tangents, problem.barrier
     system = NewtonSystem(problem, state.model, point, state.residual)
