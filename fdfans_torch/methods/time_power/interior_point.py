@@ -32,7 +32,7 @@ _ITERATIONS = 150
 _FRACTION_TO_BOUNDARY = 0.99
 # The gap stays above this share of the residuals: near a boundary they could no longer be mended.
 _LEAST_GAP = 0.03
-_FOLLOW_BELOW, _MOST_FOLLOWS = 0.03, 8  # the error from which tangents move, and how often
+_FOLLOW_BELOW, _MOST_FOLLOWS = 0.03, 10  # the error from which tangents move, and how often
 _HIGHEST_OPENING_LEVEL = 0.9
 _DIVERGED = 1e4  # where required rates cannot be met, the multipliers grow without limit
 _COLD_PER_ERROR, _LEAST_COLD = 0.3, 1e-4  # the cold start's share of a warm one
@@ -74,10 +74,11 @@ def _assessed(problem: Concave, point: Tensor, tangents: Tensor, restricted: boo
     residual = Parts(none, by_shared + z.shared, none[0], by_times + z.times, by_rates).stacked()
     infeasibility, size = (residual.abs() * primal).sum(0), _size(problem, earned, x.shared)
     error = (problem.weights.addcmul(primal, dual, value=-1).abs().sum(0) + infeasibility) / size
-    # A slot that should grow hides in that error while it is short, as it can be in a warm start.
-    growth = by_times.amax((0, 1)).relu() / size
-    error = error.addcmul(growth, growth)
-    # So does a rate whose multiplier is small, but it still sets a minimum.
+    if not restricted:
+        # A slot that should grow hides in that error while it is short, as in a warm start, and
+        # would loosen the bound. A restriction proves none, and its slopes jump with its tangents.
+        error = error + (by_times.amax((0, 1)).relu() / size).square()
+    # A rate whose multiplier is small hides in the error, but still sets a minimum.
     behind = (model.rate < problem.level * level.addcmul(level, problem.tolerance, value=-1)).any(0)
     done = ~((error >= problem.tolerance) | behind)
     if len(problem.floors) > 1:
