@@ -151,15 +151,15 @@ def exchange_step(model: LocalModel, point: Point, places: Places, plan: SearchP
     numbers, offered = best_peaks(worth, weights, point, *places, plan)
 
     role, reach, count = point.tx.float()[:, None], places.lattice.reach(numbers), numbers.shape[2]
-    gains = torch.baddbmm(-own[:, None], offered.mT, torch.cat((1 - role, role), 1))
+    reach *= (offered > -BARRED / 2)[..., None]
     if plan.wide_offers:
         reach *= _clear_of_others(point, places, numbers)
     reach = reach[:, 0].lerp(reach[:, 1], role)
     if plan.exact_moves:
-        exact = _exact_gains(model, point, prices, places, numbers)
-        gains = exact.where(gains > -BARRED / 2, 0.0) * reach
+        gains = _exact_gains(model, point, prices, places, numbers) * reach
         pick = gains.argmax(1)
     else:
+        gains = torch.baddbmm(-own[:, None], offered.mT, torch.cat((1 - role, role), 1))
         pick = _queued(gains.mul_(reach), numbers, sends, own)
     chosen = pick.clamp(max=count - 1)
     gain = gains.gather(1, chosen[:, None])[:, 0].where(pick < count, 0.0)

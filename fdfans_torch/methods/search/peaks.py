@@ -23,7 +23,7 @@ from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.coupling import SelfInterference
 
 BARRED = 1e30  # minus this is the worth of a place that cannot be taken
-_STEEP = 1e7  # a place that is no peak loses this multiple of its distance from one
+_STEEP = 1e38  # times its distance below a higher neighbour, this bars a place that is no peak
 
 
 class Peaks(NamedTuple):

@@ -79,7 +79,8 @@ def _stage(
     """One stage of the polish: the roles, new beams, and then the ascent."""
     if free.roles and plan.role_steps:
         point = regroup(model, point, problem.array.groups, plan.role_steps)
-    point, steps = model.renewed(point, plan.beams), plan.polish_steps
+    beams = round(_between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages))
+    point, steps = model.renewed(point, beams), plan.polish_steps
     if not free.positions:
         return steer(model, point, steps, plan.tolerance)
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)

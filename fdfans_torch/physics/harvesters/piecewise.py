@@ -157,8 +157,9 @@ class _Rounded(Harvester):
 
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
         first, step, cubics = _spline(self.curve, self.width)
-        place = ((received.log() - first) / step).nan_to_num().clamp(0, len(cubics) - 1)
-        constant, linear, square, cube = cubics.to(received)[place.long()].unbind(-1)
+        place = ((received.log() - first) / step).nan_to_num().clamp(0, cubics.shape[1] - 1)
+        knot = place.long().reshape(1, -1).expand(4, -1)
+        constant, linear, square, cube = cubics.to(received).gather(1, knot).view(4, *place.shape)
         offset = place.frac()
         inner = square.addcmul(cube, offset)
         middle = linear.addcmul(inner, offset)
@@ -170,7 +171,7 @@ class _Rounded(Harvester):
 @functools.lru_cache(32)
 @torch.inference_mode(False)
 def _spline(curve: Points, width: float) -> tuple[float, float, Tensor]:
-    """The first knot and the step along ln x, and Hermite's coefficients [knots, 4] of ln(f/x).
+    """The first knot and the step along ln x, and Hermite's coefficients [4, knots] of ln(f/x).
 
     A corner c adds its change of slope b, times a function of u = x/c alone, to f/x and to f′:
 
@@ -198,4 +199,4 @@ def _spline(curve: Points, width: float) -> tuple[float, float, Tensor]:
     value, rise = efficiency.log(), step * (slope.clamp(min=0) / efficiency - 1)
     change, before, after = value.diff(), rise[:-1], rise[1:]
     cubics = (value[:-1], before, 3 * change - 2 * before - after, before + after - 2 * change)
-    return first, step, torch.stack(cubics, 1)
+    return first, step, torch.stack(cubics)
