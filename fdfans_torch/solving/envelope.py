@@ -8,6 +8,9 @@ the required rates r, and the energy E = Σδ·ℓ·ρ ≤ 1. So at the optimum
 with the layout, δ, ℓ and the multipliers held. `stationary` gives the multipliers near the
 solution's own schedule: w and the price of energy for the objective f, ν, and μ. Their common
 scale s follows from ∂f/∂R = s·w and ∂f/∂E = −s·price.
+
+L must be stationary in the beams too. Beams that stop ε short of that cost the value ε², but the
+slopes ε, so `stationary_beams` takes those of the search the rest of the way.
 """
 
 from collections.abc import Sequence
@@ -17,17 +20,22 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.plain_beams import unit_beams
 from fdfans_torch.methods.time_power.stationary import LAST_WIDTH, stationary
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
-from fdfans_torch.model.link import Schedule, link_at, schedule_of
+from fdfans_torch.model.link import Schedule, allocation_of, link_at, schedule_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.numerics.batch import indices
+from fdfans_torch.numerics.batch import indices, put, where
+from fdfans_torch.numerics.floats import squared
 from fdfans_torch.numerics.kernels import own_modes
+from fdfans_torch.numerics.quasi_newton import maximise
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.support.errors import InputError
 
 _FIRST_GAP = 1e-6  # so that the multipliers are those of the solution's own local optimum
+_BEAM_WIDTH = 1e-3  # the best beams put users on the harvester's corners, so these are rounded
+_BEAM_GAP, _BEAM_GAIN, _BEAM_STEPS = 1e-8, 1e-10, 200  # a step's first gap, least gain, and count
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,10 @@ class _Averaged(Harvester):
     harvester: Harvester
 
     def power(self, received: Tensor) -> Tensor:
-        return self.harvester.averaged(received, LAST_WIDTH)
+        return self.averaged(received, LAST_WIDTH)
+
+    def averaged(self, received: Tensor, width: Tensor | float) -> Tensor:
+        return self.harvester.averaged(received, width)
 
 
 def _tied(function: Any, *arguments: Any) -> Tensor:
@@ -75,25 +86,30 @@ class _Value(torch.autograd.Function):
 
 
 def with_slopes(
-    problem: Problem, solution: Solution, size: int, layout: Layout | None = None
+    problem: Problem, solution: Solution, size: int, climbed: Allocation | None, own: Layout | None
 ) -> Solution:
     """The solution, with its value tied to those of the problem's tensors that require a gradient.
 
-    `layout` is a caller's own, whose tensors count too. `size` instances go at once.
+    They are taken where `stationary_beams` has `climbed` to, or else at the solution's allocation.
+    `own` is a caller's layout, whose tensors count too. `size` instances go at once.
     """
     tracked = {
         name: each
-        for name, each in (vars(problem) | (vars(layout) if layout else {})).items()
+        for name, each in (vars(problem) | (vars(own) if own else {})).items()
         if isinstance(each, Tensor) and each.requires_grad
     }
     if not (tracked and torch.is_grad_enabled()):
         return solution
     slopes = [torch.zeros_like(each) for each in tracked.values()]
-    exact, allocation = problem.detach().to(torch.float64), solution.allocation.to(torch.float64)
-    served = indices(solution.value > 0)
+    exact, served = problem.detach().to(torch.float64), indices(solution.value > 0)
+    exact, optimum = (_rounded(exact), climbed) if climbed else (exact, solution.allocation)
     for index in served.split(size) if len(served) else ():
-        with own_modes(problem.device, compiled=False):
-            found = _slopes(exact[index], allocation[index], list(tracked))
+        with own_modes(problem.device, compiled=False), torch.enable_grad():
+            some, point = exact[index], optimum[index].to(torch.float64)
+            leaves = [(vars(some) | vars(point))[name].requires_grad_() for name in tracked]
+            # Instances are independent, so one backward pass serves all.
+            total = _lagrangian(some, point, _FIRST_GAP)[0].sum()
+            found = torch.autograd.grad(total, leaves, materialize_grads=True)
         for slope, part in zip(slopes, found, strict=True):
             slope[index] = part[:, *map(slice, slope.shape[1:])].to(slope.dtype)
     value = _tied(_Value, solution.value, slopes, *tracked.values())
@@ -102,26 +118,57 @@ def with_slopes(
     return solution.replace(value=value)
 
 
-def _slopes(problem: Problem, allocation: Allocation, names: list[str]) -> tuple[Tensor, ...]:
-    """∂L/∂θ for the named tensors. Instances are independent, so one backward pass serves all."""
-    link = link_at(problem, allocation.layout)
-    best = stationary(link, schedule_of(problem, allocation), _FIRST_GAP)
-    levels = best.schedule.relative_power / link.papr[:, None]
-    with torch.enable_grad():
-        own = vars(problem) | vars(allocation.layout)
-        leaves = [own[name].requires_grad_() for name in names]
-        link = link_at(problem.replace(harvester=_Averaged(problem.harvester)), allocation.layout)
-        schedule = Schedule(best.schedule.time, levels * link.papr[:, None])
-        goal, rates, spent = link.goal, link.rates(schedule), schedule.spent
+def _rounded(problem: Problem) -> Problem:
+    return problem.replace(harvester=problem.harvester.rounded(_BEAM_WIDTH))
 
-        point = rates.detach().requires_grad_(), spent.detach().requires_grad_()
-        total = goal.objective.tangent(goal.terms, *point, best.weights).sum()
-        by_rates, by_spent = torch.autograd.grad(total, point, materialize_grads=True)
-        scale = ((by_rates * rates).sum(-1) + by_spent * spent) / (
-            (best.weights * rates).sum(-1) - best.energy_price * spent
-        )
-        surplus = rates if goal.required is None else rates - goal.required
-        constraints = (best.floor_weights * surplus).sum(-1) - best.budget_price * spent
-        objective = goal.objective.tangent(goal.terms, rates, spent, best.weights)
-        lagrangian = objective + scale.detach() * constraints
-        return torch.autograd.grad(lagrangian.sum(), leaves, materialize_grads=True)
+
+def _lagrangian(
+    problem: Problem, point: Allocation, gap: float
+) -> tuple[Tensor, Tensor, Allocation]:
+    """L [B], and the merit [B] and the allocation under the best schedule near a point's own."""
+    problem = problem.replace(harvester=_Averaged(problem.harvester))
+    link = link_at(problem, point.layout)
+    best = stationary(link.detach(), schedule_of(problem, point).detach(), gap)
+    levels = best.schedule.relative_power / link.papr.detach()[:, None]
+    schedule = Schedule(best.schedule.time, levels * link.papr[:, None])
+    goal, rates, spent = link.goal, link.rates(schedule), schedule.spent
+
+    held = rates.detach().requires_grad_(), spent.detach().requires_grad_()
+    total = goal.objective.tangent(goal.terms, *held, best.weights).sum()
+    by_rates, by_spent = torch.autograd.grad(total, held, materialize_grads=True)
+    scale = ((by_rates * rates).sum(-1) + by_spent * spent) / (
+        (best.weights * rates).sum(-1) - best.energy_price * spent
+    )
+    surplus = rates if goal.required is None else rates - goal.required
+    constraints = (best.floor_weights * surplus).sum(-1) - best.budget_price * spent
+    objective = goal.objective.tangent(goal.terms, rates, spent, best.weights)
+    merit, found = goal.merit(rates, spent), allocation_of(problem, point.layout, schedule)
+    return objective + scale.detach() * constraints, merit.detach(), found.detach()
+
+
+def stationary_beams(problem: Problem, best: Allocation) -> Allocation:
+    """The nearest joint optimum of beams, time and power, on the harvester's rounded curve.
+
+    In v = √share·w, the value V under the best schedule has no constraints. Its gradient is ∂L/∂v,
+    by the same theorem, and limited-memory BFGS climbs ln V. Each trial's schedule starts from the
+    best so far, since an older one may miss the required rates by too much to lead back.
+    """
+    assert best.beams is not None and best.beam_shares is not None
+    start = torch.view_as_real(best.beams * best.beam_shares.sqrt()[..., None]).flatten(1)
+    problem, record = _rounded(problem), torch.zeros_like(problem.p_avg)
+
+    @torch.enable_grad()
+    def climb(variables: Tensor, index: Tensor) -> tuple[Tensor, Tensor]:
+        nonlocal best
+        leaf = variables.detach().requires_grad_()
+        beams = torch.view_as_complex(leaf.unflatten(1, (-1, problem.array.size, 2)))
+        shares = squared(beams).sum(-1) / leaf.square().sum(1, keepdim=True)
+        trial = best[index].replace(beams=unit_beams(beams), beam_shares=shares)
+        lagrangian, value, trial = _lagrangian(problem[index], trial, _BEAM_GAP)
+        best = put(best, index, where(value > record[index], trial, best[index]))
+        record[index] = value.fmax(record[index])
+        return value.log(), torch.autograd.grad((lagrangian / value).sum(), leaf)[0]
+
+    everyone = torch.arange(len(problem), device=problem.device)
+    maximise(climb, start, everyone, tolerance=record + _BEAM_GAIN, limit=_BEAM_STEPS)
+    return best

@@ -4,18 +4,20 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import torch
+from torch import Tensor
 
+from fdfans_torch.methods.plain_beams import lacks_beams
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.estimate import estimated, has_errors, without_errors
 from fdfans_torch.model.fitting import fitted_layout
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
 from fdfans_torch.model.tracking import require_current, require_untransformed
-from fdfans_torch.numerics.batch import map_tensors
+from fdfans_torch.numerics.batch import choose, indices, map_tensors, put, where
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
-from fdfans_torch.solving.envelope import with_slopes
+from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.refusals import require_differentiable, require_solvable
 from fdfans_torch.solving.stages import allocate_batch, solve_batch
 from fdfans_torch.support.errors import InputError, require_type
@@ -135,6 +137,23 @@ def solve_batches(
         yield solution.replace(provenance={**solution.provenance, **origin})
 
 
+def _differentiable(
+    problem: Problem, found: Solution, size: int, searched: Tensor | bool, own: Layout | None
+) -> Solution:
+    """With slopes. Where the beams were `searched` [B], they are first taken to their optimum."""
+    if not has_beams(problem) or len(chosen := indices((found.value > 0) & searched)) == 0:
+        return with_slopes(problem, found, size, None, own)
+    exact, best = _exact(problem), found.allocation.to(torch.float64)
+    with own_modes(problem.device, compiled=False):
+        for index in chosen.split(size):
+            best = put(best, index, stationary_beams(exact[index], best[index]))
+    again = allocate(problem, best.layout, scheme=found.scheme)
+    gains, names = again.value > found.value, ("rates", "wsr", "value", "time_power_bound")
+    figures = {name: choose(gains, getattr(again, name), getattr(found, name)) for name in names}
+    found = found.replace(allocation=where(gains, again.allocation, found.allocation), **figures)
+    return with_slopes(problem, found, size, best, own)
+
+
 def solve(
     problem: Problem,
     solver: Solver | None = None,
@@ -153,7 +172,8 @@ def solve(
     best feasible start on the channel that the search sees. That is the true one except with an
     estimate, a simpler wavefront, or the scheme `far_field`. The result has the problem's device
     and precision. It is detached, but with `differentiable` its `value` has the optimum's slopes
-    in the problem's tensors. `progress` shows a bar, which moves with each batch.
+    in the problem's tensors, and the search's beams are taken closer to their optimum for that.
+    `progress` shows a bar, which moves with each batch.
     """
     _require_problem(problem)
     solver, parts = solver or Solver(), []
@@ -170,7 +190,9 @@ def solve(
             parts.append(part)
             bar.update(len(part))
     solution = Solution.cat(parts).to(problem.dtype)
-    return with_slopes(problem, solution, len(parts[0])) if differentiable else solution
+    if not differentiable:
+        return solution
+    return _differentiable(problem, solution, len(parts[0]), solver.beams == "search", None)
 
 
 def allocate(
@@ -206,4 +228,5 @@ def allocate(
     solution = Solution.cat(parts).to(problem.dtype)
     if not differentiable:
         return solution
-    return with_slopes(problem, solution, size, fitted_layout(problem, given))
+    own = fitted_layout(problem, given)
+    return _differentiable(problem, solution, size, lacks_beams(layout), own)

@@ -134,6 +134,51 @@ def test_slopes_hold_where_harvesters_bend_and_rates_bind(
     assert errors(problem, optimum).max() < 2e-3
 
 
+def test_the_budget_has_its_slope_under_a_logistic_harvester_far_from_saturation():
+    keys = {"nx": 3, "nz": 2, "groups": 2, "users": 2, "si_residual_db": None, "papr": 1.2}
+    scenario = fd.Scenario.preset("coupled", objective="proportional", harvester="logistic", **keys)
+    still = fd.Solver(positions="none", roles="none")
+
+    def optimum(problem, **more):
+        return fd.solve(problem, still, scheme="asymmetric", **more)
+
+    assert errors(scenario.sample(6, seed=1137), optimum, ("p_avg",)).max() < 1e-3
+
+
+def steered(**keys):
+    keys |= {"beam": "steered", "scatterers": 0, "users": 3, "nx": 4, "nz": 2, "groups": 2}
+    problem = fd.Scenario(**keys).sample(1, seed=119)
+    layout = fd.Layout(problem.rest_positions, problem.group < 1, problem.group > 0)
+    fair = fd.allocate(problem.replace(objective="max_min"), layout).rates * problem.bandwidth
+    required = fair * torch.tensor([0.45, 0.72, 0.99])
+    return problem.replace(required_rates=required, enforce_rates=True), layout
+
+
+@pytest.mark.parametrize(("harvester", "dbm"), [("logistic", 41.6), ("threshold", 47)])
+def test_slopes_hold_under_beams_that_the_solver_chooses(harvester, dbm):
+    problem, layout = steered(harvester=harvester, p_avg_dbm=dbm, si_residual_db=-80)
+
+    def optimum(problem, **_):
+        return fd.allocate(problem, layout, differentiable=True)
+
+    assert errors(problem, optimum, ("p_avg", "required_rates", "source_gains")).max() < 1e-4
+
+
+def test_only_the_searchs_own_beams_are_improved_for_slopes():
+    problem, _ = steered(harvester="logistic", p_avg_dbm=41.6, si_residual_db=-80)
+    still = fd.Solver(positions="none", roles="none")
+    plain, better = (fd.solve(problem, still, differentiable=each) for each in (False, True))
+    assert plain.value < better.value <= better.time_power_bound
+    assert fd.check(problem, better.allocation).feasible.all()
+    torch.testing.assert_close(fd.evaluate(problem, better.allocation).value, better.value)
+
+    given = fd.allocate(problem, plain.allocation.layout, differentiable=True)
+    assert torch.equal(given.allocation.beams, plain.allocation.beams)
+    problem, matched = problem.replace(enforce_rates=False), still.replace(beams="none")
+    values = (fd.solve(problem, matched, differentiable=each).value for each in (False, True))
+    assert torch.equal(*values)
+
+
 def test_allocate_has_the_slopes_in_the_positions():
     problem = SCENARIO.replace(objective="max_min").sample(1)
     positions, tx = problem.rest_positions.requires_grad_(), problem.group < 1

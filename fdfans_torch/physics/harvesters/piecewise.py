@@ -155,6 +155,10 @@ class _Rounded(Harvester):
     def power(self, received: Tensor) -> Tensor:
         return self.power_and_slope(received)[0]
 
+    def averaged(self, received: Tensor, width: Tensor | float) -> Tensor:
+        """It has no corners, but autograd cannot pass through ln x at 0."""
+        return self.power(received.where(received > 0, 1e-100))
+
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
         first, step, cubics = _spline(self.curve, self.width)
         place = ((received.log() - first) / step).nan_to_num().clamp(0, len(cubics) - 1)
