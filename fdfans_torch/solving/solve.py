@@ -228,5 +228,7 @@ def allocate(
     solution = Solution.cat(parts).to(problem.dtype)
     if not differentiable:
         return solution
-    own = fitted_layout(problem, given)
-    return _differentiable(problem, solution, size, lacks_beams(layout), own)
+    own, searched = fitted_layout(problem, given), lacks_beams(layout)
+    # Where the solver found the beams, the value does not depend on the caller's.
+    unused = own.detach().replace(positions=own.positions, tx=own.tx, rx=own.rx)
+    return _differentiable(problem, solution, size, searched, where(searched, unused, own))

@@ -134,7 +134,7 @@ def test_slopes_hold_where_harvesters_bend_and_rates_bind(
     assert errors(problem, optimum).max() < 2e-3
 
 
-def test_the_budget_has_its_slope_under_a_logistic_harvester_far_from_saturation():
+def test_the_budget_has_its_slope_under_a_logistic_harvester():
     keys = {"nx": 3, "nz": 2, "groups": 2, "users": 2, "si_residual_db": None, "papr": 1.2}
     scenario = fd.Scenario.preset("coupled", objective="proportional", harvester="logistic", **keys)
     still = fd.Solver(positions="none", roles="none")
@@ -143,6 +143,26 @@ def test_the_budget_has_its_slope_under_a_logistic_harvester_far_from_saturation
         return fd.solve(problem, still, scheme="asymmetric", **more)
 
     assert errors(scenario.sample(6, seed=1137), optimum, ("p_avg",)).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("objective", "users", "nx", "dbm", "seed", "enforced"),
+    [("proportional", 3, 4, 45.2, 20, False), ("wsr", 4, 3, 52.3, 34, True)],
+)
+def test_slopes_hold_at_a_thresholds_saturation(objective, users, nx, dbm, seed, enforced):
+    keys = {"nz": 2, "groups": 2, "si_residual_db": None, "beam": "isotropic", "p_avg_dbm": dbm}
+    scenario = fd.Scenario(objective=objective, harvester="threshold", users=users, nx=nx, **keys)
+    problem = scenario.sample(3, seed=seed)
+
+    def optimum(problem, **more):
+        still = fd.Solver(positions="none", roles="none")
+        return fd.solve(problem, still, scheme="asymmetric", **more)
+
+    if enforced:
+        fair = optimum(problem.replace(objective="max_min")).rates * problem.bandwidth
+        required = fair * torch.linspace(0.45, 0.99, users)
+        problem = problem.replace(required_rates=required, enforce_rates=True)
+    assert errors(problem, optimum, ("p_avg", "p_peak")).max() < 2e-3
 
 
 def steered(**keys):
@@ -177,6 +197,14 @@ def test_only_the_searchs_own_beams_are_improved_for_slopes():
     problem, matched = problem.replace(enforce_rates=False), still.replace(beams="none")
     values = (fd.solve(problem, matched, differentiable=each).value for each in (False, True))
     assert torch.equal(*values)
+
+
+def test_beams_that_the_solver_replaces_have_no_slope():
+    problem = SCENARIO.replace(beam="steered").sample(2)
+    tx, beams = problem.group < 1, torch.full((2, 1, 8), 0.5 + 0j, requires_grad=True)
+    layout = fd.Layout(problem.rest_positions, tx, ~tx, beams * tx, torch.tensor([[1.0], [0.0]]))
+    fd.allocate(problem, layout, differentiable=True).value.sum().backward()
+    assert beams.grad[0].any() and not beams.grad[1].any()
 
 
 def test_allocate_has_the_slopes_in_the_positions():
