@@ -1,8 +1,5 @@
-# A shorter plan, with the groups as they are at rest.
-roles: none
-rounds: 1
+# The default with a shorter exchange, and fewer rounds of beams and schedule.
 tolerance: 3.0e-3
 plan:
-  exchange_steps: 2
-  polish_steps: 4
+  opening_steps: 0
   beam_rounds: 2

@@ -58,7 +58,9 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
         finalists=2, stages=4, polish_steps=30, first_softness=0.1, last_softness=0.003
     )
     if _is_crowded(problem.array):  # no antenna could jump, but all can move together
-        return polished.replace(stretched_starts=19, passes=0)
+        return polished.replace(
+            stretched_starts=23, passes=0, polish_steps=20, role_steps=1, first_softness=0.05, first_beams=min(beams, 4)
+        )
     if each_user:
         return polished.replace(
             stretched_starts=23, passes=6, hoped_passes=0, exchange_steps=2, trials=4, beam_steps=4
@@ -103,10 +105,13 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     return plan.replace(
         scattered_starts=_SCATTERED_ANTENNAS // problem.array.size,
         finalists=8,
-        passes=max(plan.passes, 4),
+        passes=2,
+        hoped_passes=0,
         exchange_steps=2,
         last_step=plan.first_step,
-        stages=max(plan.stages, 3),
+        stages=5,
+        damping=0.3,
+        restarts=4,
     )
 
 
@@ -181,11 +186,11 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
     # Under chosen beams the number of starts matters more than how finely each is searched.
     if free.beams and not usual.passes and usual.own_starts and free.positions:
         plan = plan.replace(
-            stretched_starts=64,
-            scattered_starts=96,
-            finalists=10,
+            stretched_starts=120,
+            scattered_starts=180,
+            finalists=8,
             stages=7,
-            polish_steps=25,
+            polish_steps=20,
             first_smoothing=1.5,
             last_smoothing=0.01,
         )
