@@ -71,6 +71,7 @@ class Region:
     port_step: float  # 0 without ports
     independent: bool  # no two boxes come within the spacing
     wavelength: float  # m
+    overshoot: float = _OVERSHOOT
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -128,7 +129,7 @@ class Region:
     def separate(self, x: Tensor, z: Tensor, passes: int) -> tuple[Tensor, Tensor]:
         """Clip to the boxes and push colliding pairs apart. Some collisions may remain."""
         x, z = self.clip(x, z)
-        overshoot = min(_OVERSHOOT, self.reach / 10)
+        overshoot = min(self.overshoot, self.reach / 10)
         limits = torch.cat([x.new_full((len(x), 1), each) for each in (self._limit, overshoot)], 1)
         for _ in range(0 if self.independent else passes):
             x, z = self.clip(*over_pairs(_push, x, z, limits).unbind(1))

@@ -8,7 +8,7 @@ starts, passes and stages there are. Without moving antennas, the same steps cho
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -75,14 +75,14 @@ def exchange(
 
 def _stage(
     problem: Problem, model: LocalModel, point: Point, plan: SearchPlan, free: Freedom, number: int
-) -> Point:
-    """One stage of the polish: the roles, new beams, and then the ascent."""
+) -> tuple[Point, Tensor | float]:
+    """One stage of the polish: the roles, new beams, and then the ascent, as `polish` gives it."""
     if free.roles and plan.role_steps:
         point = regroup(model, point, problem.array.groups, plan.role_steps)
     beams = round(_between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages))
     point, steps = model.renewed(point, beams), plan.polish_steps
     if not free.positions:
-        return steer(model, point, steps, plan.tolerance)
+        return steer(model, point, steps, plan.tolerance), 0.0
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
     return polish(model, point, Region.of(problem), softness, steps, plan.tolerance)
 
@@ -96,6 +96,7 @@ class _Starts(Batch):
     point: Point
     feasible: Point  # the last point that surely kept the spacing
     damping: Tensor
+    region: Region
     scheduled: Scheduled | None = None
 
     def repaired(self) -> Layout:
@@ -103,7 +104,7 @@ class _Starts(Batch):
         layout, feasible = (
             at.layout(self.problem.wavelength) for at in (self.point, self.feasible)
         )
-        positions = Region.of(self.problem).repaired(layout.positions, feasible.positions)
+        positions = self.region.repaired(layout.positions, feasible.positions)
         return layout.replace(positions=positions)
 
     def scored(self, scheme: Scheme, smoothing: float, guard: bool) -> tuple[Self, Candidate]:
@@ -139,7 +140,11 @@ def _search(
     index, places, guard = owners(problem, count), None, plan.damping > 0 and free.positions
     point = opening_point(problem, field, layout, plan, context)
     damping = torch.full_like(point.x[:, 0], plan.damping / problem.users)
-    starts = _Starts(problem[index], field[index], point, point, damping)
+    debt: Tensor | float = 0.0
+    # What the last stage leaves to repair is small, and so is the push that it needs.
+    region = Region.of(problem)
+    region = replace(region, overshoot=min(region.overshoot, 2 * plan.last_softness))
+    starts = _Starts(problem[index], field[index], point, point, damping, region)
     for number in range(rounds):
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
         kept = min(plan.starts, round(_between(plan.starts or 1, plan.finalists, number, rounds)))
@@ -147,7 +152,8 @@ def _search(
         # by what the last pass made of it.
         if number >= hoped:
             starts, found = starts.scored(scheme, smoothing, guard and number > 0)
-            best = leaders(found.merit.view(len(problem), -1), kept, count - plan.starts)
+            merits = found.merit if guard else found.merit * (-debt * found.merit.sign()).exp()
+            best = leaders(merits.view(len(problem), -1), kept, count - plan.starts)
             starts = starts[best]
             model = model_around(starts.problem, starts.field, found[best], smoothing)
             if guard:
@@ -169,7 +175,7 @@ def _search(
             point = exchange(model, starts.point, places, plan, steps)
             starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
         else:
-            point = _stage(problem, model, starts.point, plan, free, number - plan.passes)
+            point, debt = _stage(problem, model, starts.point, plan, free, number - plan.passes)
             starts = starts.replace(point=point)
     if guard:
         starts, _ = starts.scored(scheme, smoothing, guard)

@@ -188,9 +188,10 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         plan = plan.replace(
             stretched_starts=120,
             scattered_starts=180,
-            finalists=8,
+            finalists=4,
             stages=7,
-            polish_steps=20,
+            polish_steps=30,
+            first_beams=min(usual.beams, 2),
             first_smoothing=1.5,
             last_smoothing=0.01,
         )

@@ -59,11 +59,15 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
 
 def polish(
     model: LocalModel, point: Point, region: Region, softness: float, steps: int, tolerance: float
-) -> Point:
-    """Positions and beams, with the `softness` δ. The result may break the spacing by about δ."""
+) -> tuple[Point, Tensor]:
+    """Positions and beams, with the `softness` δ. The result may break the spacing by about δ.
+
+    Beside it comes the fall [C] in ln(value) that keeping the limits would cost. To first order
+    that is the multipliers times the violations, which is twice the penalty.
+    """
     size, following = point.x.shape[1], model.following_at(point)
     softness *= min(0.5 if region.independent else region.spacing, 0.5, 2 * region.reach)
-    scale = math.sqrt(_CURVATURE / size)
+    scale, steepness = math.sqrt(_CURVATURE / size), _STEEPNESS / (size * softness)
 
     def moved(variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor) -> Point:
         beams = fixed.point.beams
@@ -81,7 +85,7 @@ def polish(
         by_beams = model.by_beams(prices, point)
         by_channel = model.by_channel(prices, point).baddbmm_(fixed.given.mT, by_beams.conj())
         penalty, push = region.penalty(places)
-        stiffness = model.utility.contrast * (_STEEPNESS / (size * softness))
+        stiffness = model.utility.contrast * steepness
         slopes = adjoint(by_channel) - push * stiffness[:, None]
         slopes.addcmul_(prices.by_coupling[:, None], by_place).div_(scale)
         return prices.value - penalty * stiffness, torch.cat((slopes, _packed(by_beams)), 1)
@@ -94,5 +98,6 @@ def polish(
     start = torch.cat((point.x * scale, point.z * scale, free), 1)
     fixed, least = _Fixed(model, point, following), tolerance * model.utility.span
     found, _ = quasi_newton.maximise(in_cache, start, fixed, tolerance=least, limit=steps)
-    x, z = (found[:, : 2 * size] / scale).chunk(2, 1)
-    return moved(found, fixed, model.field.at(x, z), x, z)
+    x, z = (places := found[:, : 2 * size] / scale).chunk(2, 1)
+    debt = region.penalty(places)[0] * model.utility.contrast * (2 * steepness) / model.utility.span
+    return moved(found, fixed, model.field.at(x, z), x, z), debt
