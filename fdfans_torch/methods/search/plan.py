@@ -67,8 +67,6 @@ class SearchPlan:
     parted_starts: int = _field(0, 0, 4)
     stretched_starts: int = _field(0, 0, MOST_STARTS)
     scattered_starts: int = _field(0, 0, MOST_STARTS)
-    shaken_starts: int = _field(0, 0, MOST_STARTS)
-    shake: float = _field(0.3, 0, 10)
     favour: float = _field(0.0, 0, 4)
     finalists: int = _field(1, 1, MOST_STARTS)
     passes: int = _field(0, 0, 100)
@@ -108,9 +106,7 @@ class SearchPlan:
     @property
     def starts(self) -> int:
         """How many of its own."""
-        others = (
-            self.parted_starts + self.stretched_starts + self.scattered_starts + self.shaken_starts
-        )
+        others = self.parted_starts + self.stretched_starts + self.scattered_starts
         return max(self.shifted_start + others, 1) * self.own_starts
 
     def replace(self, **changes: Any) -> Self:

@@ -15,7 +15,7 @@ from fdfans_torch.physics.array import AntennaArray
 _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-order worth
 _FEW_USERS = 4  # up to which the best layouts for different users are rivals at any SNR
 _SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
-_SCATTERED_ANTENNAS = 384  # in all starts of a few antennas whose rates are held
+_SCATTERED_ANTENNAS = 768  # in all starts of a few antennas whose rates are held
 _MOST_SPLITS = 70  # that are all tried as starts: those of 8 groups
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
@@ -59,7 +59,12 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     )
     if _is_crowded(problem.array):  # no antenna could jump, but all can move together
         return polished.replace(
-            stretched_starts=23, passes=0, polish_steps=20, role_steps=1, first_softness=0.05, first_beams=min(beams, 4)
+            stretched_starts=23,
+            passes=0,
+            polish_steps=20,
+            role_steps=1,
+            first_softness=0.05,
+            first_beams=min(beams, 4),
         )
     if each_user:
         return polished.replace(
@@ -101,17 +106,19 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     )
     if not goal_of(problem).holds_rates:
         return plan
-    # A place that suits all users is seldom a peak of any weighted sum of their fields.
+    # A place that suits all users is seldom a peak of any weighted sum of their fields, and one
+    # anchor's model is far from true elsewhere. So there are many starts, each step is guarded, and
+    # the exchange is short, or it would draw all starts to the same few places.
+    half = max(problem.array.size // 2, 1)
     return plan.replace(
         scattered_starts=_SCATTERED_ANTENNAS // problem.array.size,
         finalists=8,
-        passes=2,
+        passes=half,
         hoped_passes=0,
-        exchange_steps=2,
-        last_step=plan.first_step,
-        stages=5,
+        exchange_steps=min(half, 2),
+        stages=6,
         damping=0.3,
-        restarts=4,
+        restarts=2,
     )
 
 

@@ -103,20 +103,8 @@ def _own_starts(
                 low.lerp(high, context.uniform(plan.scattered_starts, *low.shape, draw=3))
             )
         positions = array.project(rest + torch.cat(shifts, 1))
-        if n := plan.shaken_starts:
-            chance = context.uniform(n, array.size, 2, draw=6)
-            size = (
-                plan.shake * problem.wavelength * torch.linspace(0.1, 1, n).double()[:, None, None]
-            )
-            positions = torch.cat(
-                (positions, array.project(layout.positions[:, None] + size * (2 * chance - 1))), 1
-            )
-            tx, rx = (
-                torch.cat((a, b[:, None].expand(-1, n, -1)), 1)
-                for a, b in ((tx, layout.tx), (rx, layout.rx))
-            )
     positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
-    if free.positions and (plan.parted_starts or plan.scattered_starts or plan.shaken_starts):
+    if free.positions and (plan.parted_starts or plan.scattered_starts):
         positions = Region.of(problem).repaired(positions, rest.expand_as(positions))
     return Layout(positions, tx, rx)
 
