@@ -15,7 +15,7 @@ from fdfans_torch.physics.array import AntennaArray
 _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-order worth
 _FEW_USERS = 4  # up to which the best layouts for different users are rivals at any SNR
 _SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
-_SCATTERED_ANTENNAS = 768  # in all starts of a few antennas whose rates are held
+_SCATTERED_ANTENNAS = 1000  # in all starts of a few antennas whose rates are held
 _MOST_SPLITS = 70  # that are all tried as starts: those of 8 groups
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
@@ -118,7 +118,6 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         exchange_steps=min(half, 2),
         stages=6,
         damping=0.3,
-        restarts=2,
     )
 
 
