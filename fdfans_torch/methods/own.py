@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 from pkgutil import resolve_name
+from traceback import walk_tb
 from typing import Any
 
 import torch
@@ -46,13 +47,11 @@ def _imported(setting: str, path: str) -> LayoutMethod:
 
 def _cause(error: Exception) -> str:
     """The error, and the line of the user's code that it last passed through."""
-    place, trace = "", error.__traceback__
-    while trace is not None:
-        file = trace.tb_frame.f_code.co_filename
-        package = trace.tb_frame.f_globals.get("__name__", "").partition(".")[0]
+    place = ""
+    for frame, line in walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
         if package not in ("fdfans_torch", "torch", "numpy", "importlib", "pkgutil"):
-            place = f" ({Path(file).name}, line {trace.tb_lineno})"
-        trace = trace.tb_next
+            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return f"{type(error).__name__}: {error}{place}"
 
 
@@ -61,13 +60,10 @@ def guarded(setting: str, choice: str | LayoutMethod) -> LayoutMethod:
     method = choice if callable(choice) else _imported(setting, choice)
 
     def propose(problem: Problem, allocation: Allocation, context: Context) -> Layout:
+        problem_copy = map_tensors(problem, Tensor.clone)
         try:
             with torch.enable_grad(), fused(False):
-                layout = method(
-                    map_tensors(problem, Tensor.clone),
-                    map_tensors(allocation, Tensor.clone),
-                    context,
-                )
+                layout = method(problem_copy, map_tensors(allocation, Tensor.clone), context)
             if not isinstance(layout, Layout | Allocation):
                 raise InputError(f"it must return an fd.Layout, not a {type(layout).__name__}.")
             return fitted_layout(problem, layout).detach()

@@ -10,7 +10,6 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import channel_at
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.floats import TINY, squared
 
 MOST_BEAMS = 256
@@ -39,31 +38,23 @@ def matched_beams(problem: Problem, layout: Layout) -> Layout:
     return layout.replace(beams=beams, beam_shares=used / used.sum(-1, keepdim=True).clamp(min=1))
 
 
+def marked(layout: Layout) -> Layout:
+    """With one beam of no share if it has none, so that it can be joined to one that has."""
+    if layout.beams is not None:
+        return layout
+    zeros = torch.zeros_like(layout.positions[:, None, :, 0])
+    return layout.replace(beams=torch.complex(zeros, zeros), beam_shares=zeros[..., 0])
+
+
 def joined(layouts: Sequence[Layout]) -> Layout:
     """One batch of all layouts. If some have beams, the others are marked as having none."""
-    some = next((each for each in layouts if each.beams is not None), None)
-    if some is None:
-        return Layout.cat(layouts)
-    none = without_beams(some[:1])
-    marks = [none[torch.zeros_like(each.positions[:, 0, 0]).long()] for each in layouts]
-    return Layout.cat(
-        [
-            each
-            if each.beams is not None
-            else each.replace(beams=mark.beams, beam_shares=mark.beam_shares)
-            for each, mark in zip(layouts, marks, strict=True)
-        ]
-    )
+    some = any(each.beams is not None for each in layouts)
+    return Layout.cat([marked(each) if some else each for each in layouts])
 
 
 def without_beams(layout: Layout) -> Layout:
     """The layout, marked as having none, in a form that can be joined to one that has."""
-    if layout.beams is None or layout.beam_shares is None:
-        return layout
-    return layout.replace(
-        beams=torch.zeros_like(layout.beams[:, :1]),
-        beam_shares=torch.zeros_like(layout.beam_shares[:, :1]),
-    )
+    return layout if layout.beams is None else marked(layout.replace(beams=None))
 
 
 def lacks_beams(layout: Layout) -> Tensor:
@@ -71,8 +62,3 @@ def lacks_beams(layout: Layout) -> Tensor:
     if layout.beam_shares is None:
         return torch.ones_like(layout.positions[:, 0, 0], dtype=torch.bool)
     return (layout.beam_shares == 0).all(-1)
-
-
-def completed(layout: Layout, plain: Layout) -> Layout:
-    """The layout's own beams, and those of `plain` for an instance that has none."""
-    return plain if layout.beams is None else where(lacks_beams(layout), plain, layout)

@@ -76,25 +76,11 @@ class Region:
     def of(cls, problem: Problem) -> Self:
         array, wavelength = problem.array, problem.wavelength
         rest = problem.rest_positions / wavelength
-        low, high = (
-            rest + offset / wavelength for offset in array.room(problem.device, reachable=True)
-        )
-        rest, low, high = (points.T.contiguous() for points in (rest, low, high))
-        reach, spacing = array.box_side / 2 / wavelength, array.min_spacing / wavelength
-        return cls(
-            rest,
-            low,
-            high,
-            reach,
-            spacing,
-            array.port_step / wavelength,
-            array.independent,
-            wavelength,
-        )
-
-    @property
-    def _limit(self) -> float:
-        return self.spacing * (self.spacing - _ROUNDING)
+        corners = (rest + each / wavelength for each in array.room(problem.device, reachable=True))
+        rest, low, high = (points.T.contiguous() for points in (rest, *corners))
+        lengths = array.box_side / 2, array.min_spacing, array.port_step
+        reach, spacing, port_step = (length / wavelength for length in lengths)
+        return cls(rest, low, high, reach, spacing, port_step, array.independent, wavelength)
 
     @property
     def least_distance(self) -> float:
@@ -119,7 +105,7 @@ class Region:
         """[B, M]: which antennas, all in their boxes, are too near another."""
         if self.independent:
             return torch.zeros_like(x, dtype=torch.bool)
-        return nearest_neighbours(x, z) < self._limit
+        return nearest_neighbours(x, z) < self.spacing * self.least_distance
 
     def spaced(self, x: Tensor, z: Tensor) -> Tensor:
         """[B]: whether all antennas keep the spacing."""
@@ -128,8 +114,8 @@ class Region:
     def separate(self, x: Tensor, z: Tensor, passes: int) -> tuple[Tensor, Tensor]:
         """Clip to the boxes and push colliding pairs apart. Some collisions may remain."""
         x, z = self.clip(x, z)
-        overshoot = min(_OVERSHOOT, self.reach / 10)
-        limits = torch.cat([x.new_full((len(x), 1), each) for each in (self._limit, overshoot)], 1)
+        limit, overshoot = self.spacing * self.least_distance, min(_OVERSHOOT, self.reach / 10)
+        limits = torch.cat([x.new_full((len(x), 1), each) for each in (limit, overshoot)], 1)
         for _ in range(0 if self.independent else passes):
             x, z = self.clip(*over_pairs(_push, x, z, limits).unbind(1))
         return x, z

@@ -50,7 +50,5 @@ BLOCKS: dict[str, Mapping[str, Method[Any]]] = {"time_power": TIME_POWER, **LAYO
 
 def choices_of(block: str) -> list[str]:
     """What a block's key accepts, as messages and the help show it."""
-    return [
-        *BLOCKS[block],
-        *(["none", "package.module:function"] if block in LAYOUT_BLOCKS else []),
-    ]
+    others = ["none", "package.module:function"] if block in LAYOUT_BLOCKS else []
+    return [*BLOCKS[block], *others]

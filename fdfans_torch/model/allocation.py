@@ -12,6 +12,7 @@ from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.support.errors import InputError
 
 STATUSES = ("converged", "iteration_limit", "failed", "infeasible")
+THOROUGH_PLAN = "thorough_plan"  # in the provenance, if some instance was searched with it
 _Solution = TypeVar("_Solution", bound="Solution")
 
 
@@ -87,7 +88,7 @@ class Solution(Batch):
             enforced rate is missed. The value is then 0.
         proposals: counts [B] of layouts `made`, `infeasible` and `worse`, and `dropped_starts`.
         scheme: its name.
-        provenance: release, seed, solver, design and start, as plain values.
+        provenance: release, seed, solver, plans, design and start, as plain values.
     """
 
     allocation: Allocation
@@ -113,14 +114,21 @@ class Solution(Batch):
     def cat(cls, parts: Sequence[Self]) -> Self:
         """The instances of all parts, padded to the longest history and the most users.
 
-        The parts share their scheme. The provenance is the first one's.
+        The parts share their scheme. The provenance is the first one's, with any thorough plan.
         """
         if len(schemes := sorted({part.scheme for part in parts})) != 1:
             found = " and ".join(schemes) or "none"
             raise InputError(f"Solution.cat needs solutions of one scheme, and got {found}.")
         rounds = max(part.history.shape[1] for part in parts)
         users = max(part.rates.shape[1] for part in parts)
-        return super().cat([_padded(part, rounds, users) for part in parts])
+        whole = super().cat([_padded(part, rounds, users) for part in parts])
+        return whole.replace(provenance=joined_provenance([part.provenance for part in parts]))
+
+
+def joined_provenance(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The first part's, with the thorough plan if an instance of any part went on with that."""
+    plans = [record[THOROUGH_PLAN] for record in records if THOROUGH_PLAN in record]
+    return {**records[0], **({THOROUGH_PLAN: plans[0]} if plans else {})}
 
 
 def _padded(solution: _Solution, rounds: int, users: int) -> _Solution:

@@ -26,7 +26,7 @@ def widened(problem: Problem, point: _Point, scheme: Scheme) -> _Point:
     wide = _fitted(problem, point).detach()
     if getattr(point.positions, "dtype", None) != torch.float32:
         return wide
-    rounded = _feasible(problem.to(torch.float32), wide.to(torch.float32), scheme)
+    rounded = is_feasible(problem.to(torch.float32), wide.to(torch.float32), scheme)
     for index in indices(rounded).split(max(1, _PAIRS_AT_ONCE // problem.array.size**2)):
         if len(index):
             wide = put(wide, index, _snapped(problem[index], wide[index], scheme))
@@ -38,7 +38,8 @@ def _fitted(problem: Problem, point: _Point) -> _Point:
     return fit(problem, point)
 
 
-def _feasible(problem: Problem, point: Layout | Allocation, scheme: Scheme) -> Tensor:
+def is_feasible(problem: Problem, point: Layout | Allocation, scheme: Scheme) -> Tensor:
+    """[B]: whether a layout, or an allocation with its schedule, keeps the scheme's rules."""
     if isinstance(point, Layout):
         return layout_feasible(problem, point, scheme)
     return check(problem, point, scheme=scheme.name).feasible

@@ -1,18 +1,19 @@
 """The one outer loop: ask each block for a layout, and keep it per instance if it is no worse."""
 
-import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import reduce
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.methods.candidate import Candidate
 from fdfans_torch.methods.plain_beams import joined, lacks_beams, without_beams
-from fdfans_torch.model.allocation import Allocation, Layout, Proposals
-from fdfans_torch.model.constraints import check, layout_feasible
+from fdfans_torch.model.allocation import THOROUGH_PLAN, Allocation, Layout, Proposals
+from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.link import schedule_of
-from fdfans_torch.numerics.batch import aligned, best_copies, indices, put, where
+from fdfans_torch.model.rounding import is_feasible
+from fdfans_torch.numerics.batch import best_copies, columns_of, indices, put, where
 from fdfans_torch.solving.blocks import Block, Blocks
 
 # The built-in search moves no antenna for less than this share of the merit.
@@ -53,36 +54,22 @@ class Alternation:
     def __init__(self, blocks: Blocks, starts: Sequence[Layout | Allocation] = ()) -> None:
         self.blocks, problem = blocks, blocks.problem
         count, home = len(problem), blocks.scheme.home(problem)
-        zeros = (torch.zeros_like(problem.instance_id) for _ in dataclasses.fields(Proposals))
+        zeros = (torch.zeros_like(problem.instance_id) for _ in fields(Proposals))
         self.proposals = Proposals(*zeros)
-        usable = [self._is_usable(start) for start in starts]
-        given = [home, *(self._layout_of(*each, home) for each in zip(starts, usable, strict=True))]
-        found = blocks.opening(given)
-        self.home, self.incumbent = found[:count], _best_of(found[: count * len(given)], count)
-        self._first = (
-            _best_of(found[count * len(given) :], count)
-            if len(found) > count * len(given)
-            else None
-        )
+        self.plans = {"plan": vars(blocks.plan)}  # those that have been used, for the provenance
+        given, usable = [home], [is_feasible(problem, start, blocks.scheme) for start in starts]
+        for start, feasible in zip(starts, usable, strict=True):
+            self.proposals.dropped_starts.add_(~feasible)
+            both = joined([blocks.admitted(_masks(start)), home])
+            given.append(where(feasible, both[:count], both[count:]))
+        found, split = blocks.opening(given), count * len(given)
+        self.home, self.incumbent = found[:count], _best_of(found[:split], count)
+        self._first = _best_of(found[split:], count) if len(found) > split else None
         for number, (start, feasible) in enumerate(zip(starts, usable, strict=True), 1):
             if isinstance(start, Allocation):
                 own = found[number * count : (number + 1) * count]
                 own = where(feasible, own.with_schedule(schedule_of(problem, start)), own)
                 self.incumbent = self.incumbent.or_better(own)
-
-    def _is_usable(self, start: Layout | Allocation) -> Tensor:
-        problem, scheme = self.blocks.problem, self.blocks.scheme
-        if isinstance(start, Allocation):
-            feasible = check(problem, start, scheme=scheme.name).feasible
-        else:
-            feasible = layout_feasible(problem, start, scheme)
-        self.proposals.dropped_starts.add_(~feasible)
-        return feasible
-
-    def _layout_of(self, start: Layout | Allocation, usable: Tensor, home: Layout) -> Layout:
-        """A start's layout where it is `usable` [B], and elsewhere the home layout."""
-        both = joined([self.blocks.admitted(_masks(start)), home])
-        return where(usable, both[: len(home)], both[len(home) :])
 
     def _take(self, index: Tensor, trial: Candidate, least_gain: float = 0.0) -> Tensor:
         """Keep the trials for the instances `index` that gain this share. Returns which."""
@@ -99,12 +86,12 @@ class Alternation:
         if (trial := self._first) is not None:
             self._first = None
             return self._take(index, trial[index], _ROUNDING)
-        blocks, current = self.blocks.part(index), self.incumbent[index]
+        blocks, current = self.blocks[index], self.incumbent[index]
         layout = block(blocks, current, count == 0, first + count)
         if block in (Blocks.search, Blocks.first_phase):  # finalists, which are feasible
             return self._take(index, _best_of(blocks.follow(layout), len(index)), _ROUNDING)
-        moved = ~_same(layout, current.layout, "positions", "tx", "rx")
-        steered = ~lacks_beams(layout) & ~_same(layout, current.layout, "beams", "beam_shares")
+        moved = _differs(layout, current.layout, "positions", "tx", "rx")
+        steered = ~lacks_beams(layout) & _differs(layout, current.layout, "beams", "beam_shares")
         # Beams that were only passed through do not fit another layout.
         layout = where(steered, layout, without_beams(layout))
         changed = indices(moved | steered)
@@ -112,7 +99,7 @@ class Alternation:
         self.proposals.infeasible[index[changed]] += ~feasible
         if len(new := changed[feasible]) == 0:
             return new
-        return self._take(index[new], blocks.part(new).follow(_masks(layout[new])))
+        return self._take(index[new], blocks[new].follow(_masks(layout[new])))
 
     def run(self, first: int = 0, chosen: Tensor | bool = True) -> Rounds:
         """Alternate until each of the `chosen` [B] gains too little, or the rounds run out."""
@@ -149,25 +136,24 @@ class Alternation:
             # The objective is then climbed from a layout that meets the rates.
             met = torch.zeros_like(rounds.converged).index_fill(0, unmet, True)
             rounds = rounds.then(self.run(4 * limit, met & (self.incumbent.merit >= 0)))
-        self.blocks = usual.thorough()
         if (sensitive := usual.sensitive(self.incumbent)).any():
-            rounds = rounds.then(self.run(2 * limit, sensitive))
-        if usual.solver.thorough:
-            rounds = rounds.then(self.run(limit))
-        self.blocks = usual
+            rounds = rounds.then(self._run_thorough(2 * limit, sensitive))
+        return rounds.then(self._run_thorough(limit)) if usual.solver.thorough else rounds
+
+    def _run_thorough(self, first: int, chosen: Tensor | bool = True) -> Rounds:
+        usual, self.blocks = self.blocks, self.blocks.thorough()
+        self.plans[THOROUGH_PLAN] = vars(self.blocks.plan)
+        rounds, self.blocks = self.run(first, chosen), usual
         return rounds
 
 
 def _masks(layout: Layout | Allocation) -> Layout:
-    return Layout(
-        layout.positions, layout.tx.bool(), layout.rx.bool(), layout.beams, layout.beam_shares
-    )
+    roles = layout.tx.bool(), layout.rx.bool()
+    return Layout(layout.positions, *roles, layout.beams, layout.beam_shares)
 
 
-def _same(first: Layout, second: Layout, *names: str) -> Tensor:
-    """[B]: whether the named fields are equal. Missing beams equal any."""
-    if first.beams is not None and second.beams is not None:
-        first, second = aligned(first, second)
-    pairs = [(getattr(first, name), getattr(second, name)) for name in names]
-    same = [(ours == theirs).flatten(1).all(1) for ours, theirs in pairs if ours is not None]
-    return torch.stack([torch.ones_like(first.positions[:, 0, 0], dtype=torch.bool), *same]).all(0)
+def _differs(first: Layout, second: Layout, *names: str) -> Tensor:
+    """[B]: whether any of the named fields does, of those that either layout has."""
+    both = columns_of(joined([first, second]))
+    unequal = (torch.ne(*both[name].flatten(1).chunk(2)).any(1) for name in both.keys() & names)
+    return reduce(torch.logical_or, unequal, torch.zeros_like(first.tx[:, 0], dtype=torch.bool))

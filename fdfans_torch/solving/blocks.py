@@ -1,7 +1,7 @@
 """A solver's blocks for one batch: who proposes layouts, and how beams, time and power follow."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -14,9 +14,9 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.plain_beams import (
-    completed,
     joined,
     lacks_beams,
+    marked,
     matched_beams,
     without_beams,
 )
@@ -30,14 +30,14 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import indices, put, repeated, where
+from fdfans_torch.numerics.batch import Batch, indices, put, repeated, where
 
 # From the blocks and the incumbent, whether the round is a run's first, and its number, to layouts.
 Block = Callable[["Blocks", Candidate, bool, int], Layout]
 
 
-@dataclass(frozen=True)
-class Blocks:
+@dataclass(frozen=True, eq=False)
+class Blocks(Batch):
     """The choices of a solver under a scheme."""
 
     problem: Problem
@@ -61,11 +61,10 @@ class Blocks:
         plan = (local_plan if is_local else plan_for)(problem, free)
         return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods)
 
-    def part(self, index: Tensor) -> Self:
-        return replace(self, problem=self.problem[index])
-
     def thorough(self) -> Self:
-        return replace(self, plan=thorough_plan(self.problem, self.free, self.plan))
+        """With a wider plan. The user's keys hold, unless they leave it nothing to widen."""
+        keys = {} if self.solver.plan.keys() == vars(self.plan).keys() else self.solver.plan
+        return self.replace(plan=thorough_plan(self.problem, self.free, self.plan).replace(**keys))
 
     def sensitive(self, found: Candidate) -> Tensor:
         """[B]: where what the built-in search misses costs so much that it goes on."""
@@ -147,15 +146,14 @@ class Blocks:
 
     def follow(self, layout: Layout, start: Scheduled | None = None) -> Candidate:
         """Let beams, time and power follow layouts [n·B]. Any beams of theirs are the start."""
-        problem = repeated(self.problem, len(layout) // len(self.problem), self.problem.device)
-        blocks, effort = replace(self, problem=problem), TIME_POWER[self.solver.time_power].run
+        blocks = repeated(self, len(layout) // len(self), self.problem.device)
+        problem, effort = blocks.problem, TIME_POWER[self.solver.time_power].run
         if self.free.beams:
             layout = blocks.with_beams(layout)
         if not (self.free.beams and self.solver.beams == "search"):
             return evaluate(problem, layout, self.scheme, effort, start)
-        found = converged(
-            problem, evaluate(problem, layout, self.scheme, start=start), self.scheme, self.plan
-        )
+        found = evaluate(problem, layout, self.scheme, start=start)
+        found = converged(problem, found, self.scheme, self.plan)
         if self.solver.time_power == "dual":
             return found
         return evaluate(problem, found.layout, self.scheme, effort)
@@ -165,14 +163,14 @@ class Blocks:
         if not self.free.beams or layout.beams is None:
             return self.follow(layout)
         if len(index := indices(lacks_beams(layout))):
-            layout = put(layout, index, self.part(index).follow(layout[index]).layout)
+            layout = put(layout, index, self[index].follow(layout[index]).layout)
         return evaluate(self.problem, layout, self.scheme)
 
     def with_beams(self, layout: Layout) -> Layout:
         """The layout, with beams from the solver's method for each instance that has none."""
         if len(index := indices(lacks_beams(layout))) == 0:
             return layout
-        blocks, bare = self.part(index), Layout(layout.positions, layout.tx, layout.rx)[index]
+        blocks, bare = self[index], Layout(layout.positions, layout.tx, layout.rx)[index]
         problem = blocks.problem
         if self.solver.beams == "search":
             free = Freedom(positions=False, roles=False, beams=True)
@@ -185,6 +183,7 @@ class Blocks:
             # for may not form them. Without feasible beams from it, nothing is sent.
             start, nothing = evaluate(problem, found, self.scheme), without_beams(found)
             own = method(problem, start.allocation(problem), blocks.context(found=start))
-            own = completed(found.replace(beams=own.beams, beam_shares=own.beam_shares), nothing)
-            found = where(layout_feasible(problem, own, self.scheme), own, nothing)
-        return put(joined([layout, found])[: len(layout)], index, found)
+            own = marked(found.replace(beams=own.beams, beam_shares=own.beam_shares))
+            usable = ~lacks_beams(own) & layout_feasible(problem, own, self.scheme)
+            found = where(usable, own, nothing)
+        return put(marked(layout), index, found)

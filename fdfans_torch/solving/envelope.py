@@ -13,8 +13,7 @@ L must be stationary in the beams too. Beams that stop ε short of that cost the
 slopes ε, so `stationary_beams` takes those of the search the rest of the way.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -30,7 +29,7 @@ from fdfans_torch.numerics.floats import squared
 from fdfans_torch.numerics.kernels import own_modes
 from fdfans_torch.numerics.quasi_newton import maximise
 from fdfans_torch.objectives import OBJECTIVES
-from fdfans_torch.physics.harvesters.harvester import Harvester
+from fdfans_torch.physics.harvesters.averaged import Averaged
 from fdfans_torch.support.errors import InputError
 
 _FIRST_GAP = 1e-6  # so that the multipliers are those of the solution's own local optimum
@@ -38,51 +37,30 @@ _BEAM_WIDTH = 1e-3  # the best beams put users on the harvester's corners, so th
 _BEAM_GAP, _BEAM_GAIN, _BEAM_STEPS = 1e-8, 1e-10, 200  # a step's first gap, least gain, and count
 
 
-@dataclass(frozen=True)
-class _Averaged(Harvester):
-    """The curve of the multipliers. On a corner, its slope is the one that makes L stationary."""
+class _Tied(torch.autograd.Function):
+    """A value [B], tied to tensors [B, ...] by its slopes in them.
 
-    harvester: Harvester
-
-    def power(self, received: Tensor) -> Tensor:
-        return self.averaged(received, LAST_WIDTH)
-
-    def averaged(self, received: Tensor, width: Tensor | float) -> Tensor:
-        return self.harvester.averaged(received, width)
-
-
-def _tied(function: Any, *arguments: Any) -> Tensor:
-    """torch gives `apply` no types."""
-    return function.apply(*arguments)
-
-
-class _Slope(torch.autograd.Function):
-    """A slope, which depends on all tracked tensors in a way that is not known."""
+    The slopes depend on the same tensors in a way that is not known, so each is tied by None.
+    """
 
     @staticmethod
-    def forward(context: Any, slope: Tensor, *tracked: Tensor) -> Tensor:
-        return slope.clone()
-
-    @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> None:
-        raise InputError(
-            "differentiable=True gives first derivatives alone: the envelope theorem does not say "
-            "how the optimum moves. For a second derivative, take finite differences of the first."
-        )
-
-
-class _Value(torch.autograd.Function):
-    """The value [B], tied to tensors [B, ...] by its slopes in them."""
-
-    @staticmethod
-    def forward(context: Any, value: Tensor, slopes: Sequence[Tensor], *tracked: Tensor) -> Tensor:
-        context.slopes, context.tracked = slopes, tracked
+    def forward(context: Any, value: Tensor, slopes: list[Tensor] | None, *to: Tensor) -> Tensor:
+        context.slopes, context.tracked = slopes, to
         return value.clone()
 
     @staticmethod
     def backward(context: Any, by_value: Tensor) -> tuple[Tensor | None, ...]:
-        slopes = (_tied(_Slope, slope, *context.tracked) for slope in context.slopes)
+        if context.slopes is None:
+            raise InputError(
+                "differentiable=True gives first derivatives alone: the envelope theorem does not "
+                "say how the optimum moves. For a second derivative, take finite differences of "
+                "the first."
+            )
+        slopes = (_tied(slope, None, *context.tracked) for slope in context.slopes)
         return None, None, *(by_value.view(-1, *[1] * (each.dim() - 1)) * each for each in slopes)
+
+
+_tied: Callable[..., Tensor] = _Tied.apply  # which torch gives no types
 
 
 def with_slopes(
@@ -112,7 +90,7 @@ def with_slopes(
             found = torch.autograd.grad(total, leaves, materialize_grads=True)
         for slope, part in zip(slopes, found, strict=True):
             slope[index] = part[:, *map(slice, slope.shape[1:])].to(slope.dtype)
-    value = _tied(_Value, solution.value, slopes, *tracked.values())
+    value = _tied(solution.value, slopes, *tracked.values())
     if OBJECTIVES[problem.objective].is_weighted_sum:
         solution = solution.replace(wsr=solution.wsr + (value - solution.value))
     return solution.replace(value=value)
@@ -126,7 +104,8 @@ def _lagrangian(
     problem: Problem, point: Allocation, gap: float
 ) -> tuple[Tensor, Tensor, Allocation]:
     """L [B], and the merit [B] and the allocation under the best schedule near a point's own."""
-    problem = problem.replace(harvester=_Averaged(problem.harvester))
+    # On a corner, the slope that makes L stationary is that of the multipliers' own curve.
+    problem = problem.replace(harvester=Averaged(problem.harvester, LAST_WIDTH))
     link = link_at(problem, point.layout)
     best = stationary(link.detach(), schedule_of(problem, point).detach(), gap)
     levels = best.schedule.relative_power / link.papr.detach()[:, None]

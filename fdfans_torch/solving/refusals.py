@@ -54,10 +54,9 @@ def _require_clearance(problem: Problem) -> None:
 
 
 def _require_capable(problem: Problem, solver: Solver) -> None:
+    objective = OBJECTIVES[problem.objective]
     beyond = {
-        f"scenario.objective={problem.objective}": not OBJECTIVES[
-            problem.objective
-        ].is_weighted_sum,
+        f"scenario.objective={problem.objective}": not objective.is_weighted_sum,
         "scenario.enforce_rates=true": problem.enforce_rates,
         f"scenario.beam={problem.beam}": not BEAMS[problem.beam].follows_summed_gain,
         "this scenario.harvester": not problem.harvester.is_linear,

@@ -1,6 +1,5 @@
 """Time and power for any wireless-powered network, from its SNRs alone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -10,7 +9,7 @@ from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link
 from fdfans_torch.model.ranges import require_range
 from fdfans_torch.model.tracking import require_untransformed
-from fdfans_torch.numerics.batch import Batch, as_tensor
+from fdfans_torch.numerics.batch import Batch, as_tensor, in_runs
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
@@ -46,20 +45,6 @@ class TimePower(Batch):
     feasible: Tensor
 
 
-def _argument(
-    name: str, value: object, shape: Sequence[int], allowed: Number, device: torch.device
-) -> Tensor:
-    values = as_tensor(value, torch.float64, device).detach()
-    require_range(name, values, allowed)
-    try:
-        return values.broadcast_to(shape).contiguous()
-    except RuntimeError:
-        found = list(values.shape)
-        raise InputError(
-            f"{name} has the shape {found}, which does not fit {list(shape)}."
-        ) from None
-
-
 def _solve(link: Link) -> TimePower:
     valid = link.valid()
     found = TDMA.schedule(link.harmless(valid))
@@ -69,9 +54,8 @@ def _solve(link: Link) -> TimePower:
         values.clamp(min=0).where(valid, torch.nan)
         for values in ((link.weights * rates).sum(-1), found.bound, merit)
     )
-    return TimePower(
-        schedule.time, schedule.relative_power, wsr, bound, value, rates, value == merit
-    )
+    time, power = schedule.time, schedule.relative_power
+    return TimePower(time, power, wsr, bound, value, rates, feasible=value == merit)
 
 
 def solve_time_power(
@@ -111,19 +95,23 @@ def solve_time_power(
     require_choice("objective", objective, OBJECTIVES)
 
     def argument(name: str, value: object, axes: int, allowed: Number = _RATIO) -> Tensor:
-        return _argument(name, value, snr.shape[:axes], allowed, snr.device)
+        """In float64, and broadcast to the first `axes` of [B, K]."""
+        values, shape = as_tensor(value, torch.float64, snr.device).detach(), list(snr.shape[:axes])
+        require_range(name, values, allowed)
+        try:
+            return values.broadcast_to(shape).contiguous()
+        except RuntimeError:
+            found = list(values.shape)
+            raise InputError(f"{name} has the shape {found}, which does not fit {shape}.") from None
 
-    weights, ones = (
-        argument("weights", 1.0 if weights is None else weights, 2),
-        argument("", 1.0, 1),
-    )
+    weights = argument("weights", 1.0 if weights is None else weights, 2)
+    ones = torch.ones_like(weights[:, 0])
     terms = Terms(weights, argument("circuit_power", circuit_power, 1), ones, ones)
     required = None if required_rates is None else argument("required_rates", required_rates, 2)
     goal = Goal(OBJECTIVES[objective], terms, required)
     goal.require_optimum()
     peak = argument("papr", papr, 1, Number(1, HIGHEST_PAPR))
     link = Link(argument("snr", snr, 2), argument("inr", inr, 1), peak, goal, half_duplex)
-    size = max(1, budget_for(snr.device, _PIECE_USERS) // snr.shape[1])
     with own_modes(snr.device, compiled=compile and compiler_works(snr.device.type)):
-        parts = [_solve(link[first : first + size]) for first in range(0, len(link), size)]
-    return TimePower.cat(parts).to(snr.dtype if snr.is_floating_point() else torch.float64)
+        found = in_runs(_solve, budget_for(snr.device, _PIECE_USERS) // snr.shape[1], link)
+    return found.to(snr.dtype if snr.is_floating_point() else torch.float64)

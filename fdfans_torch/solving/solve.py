@@ -11,15 +11,15 @@ from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.estimate import estimated, has_errors, without_errors
 from fdfans_torch.model.fitting import fitted_layout
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
 from fdfans_torch.model.tracking import require_current, require_untransformed
-from fdfans_torch.numerics.batch import choose, indices, map_tensors, put, where
+from fdfans_torch.numerics.batch import choose, in_runs, indices, map_tensors, put, where
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.refusals import require_differentiable, require_solvable
-from fdfans_torch.solving.stages import allocate_batch, solve_batch
+from fdfans_torch.solving.stages import Task, allocate_batch, solve_batch
 from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.progress import asked_bar
 
@@ -92,9 +92,7 @@ def _exact(problem: Problem) -> Problem:
 
 
 def _candidates(problem: Problem, start: Start | None, scheme: Scheme) -> list[Layout | Allocation]:
-    given: list[Any] = (
-        [] if start is None else list(start) if isinstance(start, list | tuple) else [start]
-    )
+    given: Any = start if isinstance(start, list | tuple) else [] if start is None else [start]
     for candidate in given:
         if not isinstance(candidate, Allocation | Layout):
             kind = type(candidate).__name__
@@ -117,36 +115,35 @@ def solve_batches(
     require_type("solver", solver, Solver)
     if design is None and problem.wavefront != "exact":
         solver = solver.replace(wavefront=problem.wavefront)
-    origin = {"start": starter.name} if starter else {}
+    source = None
     if design is not None:
-        design = _checked_design(exact, design)
+        design, source = _checked_design(exact, design), "given"
     elif has_errors(problem):
-        design, origin["design"] = _exact(estimated(problem)), "estimate"
+        design, source = _exact(estimated(problem)), "estimate"
     definition, solver = find_scheme(scheme), settle(solver, exact, scheme)
     if design is not None:
         require_solvable(design, solver, definition)
     starts, size = _candidates(exact, start, definition), int(solver.batch_size)
-    for first in range(0, len(exact), size):
-        part = slice(first, first + size)
-        given = [start[part] for start in starts]
-        estimate = None if design is None else design[part]
+    name = starter.name if starter else f"{len(starts)} given" if starts else None
+    task = Task(exact, design, definition, solver, precision, {"design": source, "start": name})
+    for part in (slice(first, first + size) for first in range(0, len(exact), size)):
+        some, given = task[part], [start[part] for start in starts]
         if starter:  # which must not see more of the channel than the search does
-            given += starter.candidates(exact[part] if estimate is None else estimate)
+            given += starter.candidates(some.design or some.problem)
         with own_modes(exact.device, compiled=solver.compile is True):
-            solution = solve_batch(exact[part], estimate, given, definition, solver, precision)
-        yield solution.replace(provenance={**solution.provenance, **origin})
+            solution = solve_batch(some, given)
+        yield solution
 
 
 def _differentiable(
     problem: Problem, found: Solution, size: int, searched: Tensor | bool, own: Layout | None
 ) -> Solution:
     """With slopes. Where the beams were `searched` [B], they are first taken to their optimum."""
-    if not has_beams(problem) or len(chosen := indices((found.value > 0) & searched)) == 0:
+    if found.allocation.beams is None or len(chosen := indices((found.value > 0) & searched)) == 0:
         return with_slopes(problem, found, size, None, own)
     exact, best = _exact(problem), found.allocation.to(torch.float64)
     with own_modes(problem.device, compiled=False):
-        for index in chosen.split(size):
-            best = put(best, index, stationary_beams(exact[index], best[index]))
+        best = put(best, chosen, in_runs(stationary_beams, size, exact[chosen], best[chosen]))
     again = allocate(problem, best.layout, scheme=found.scheme)
     gains, names = again.value > found.value, ("rates", "wsr", "value", "time_power_bound")
     figures = {name: choose(gains, getattr(again, name), getattr(found, name)) for name in names}
@@ -211,24 +208,14 @@ def allocate(
     solver = settle(Solver(positions="none", roles="none", compile=False), exact, scheme)
     if differentiable:
         require_differentiable(solver, designed=estimate is not None)
-    given, size = layout, int(solver.batch_size)
-    layout = widened(exact, layout, definition)
+    origin = {"design": "estimate" if estimate else None, "start": "allocate"}
+    task = Task(exact, estimate, definition, solver, problem.dtype, origin)
+    wide, size = widened(exact, layout, definition), int(solver.batch_size)
     with own_modes(exact.device, compiled=False):
-        parts = [
-            allocate_batch(
-                exact[first : first + size],
-                None if estimate is None else estimate[first : first + size],
-                layout[first : first + size],
-                definition,
-                solver,
-                problem.dtype,
-            )
-            for first in range(0, len(exact), size)
-        ]
-    solution = Solution.cat(parts).to(problem.dtype)
+        solution = in_runs(allocate_batch, size, task, wide).to(problem.dtype)
     if not differentiable:
         return solution
-    own, searched = fitted_layout(problem, given), lacks_beams(layout)
+    own, searched = fitted_layout(problem, layout), lacks_beams(wide)
     # Where the solver found the beams, the value does not depend on the caller's.
     unused = own.detach().replace(positions=own.positions, tx=own.tx, rx=own.rx)
     return _differentiable(problem, solution, size, searched, where(searched, unused, own))

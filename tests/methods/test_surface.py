@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.baselines.surface import Surface
+from fdfans_torch.methods.baselines.paper_positions import Surface
 from fdfans_torch.model.problem import planes
 
 

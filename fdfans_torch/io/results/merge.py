@@ -12,7 +12,7 @@ import numpy as np
 from fdfans_torch.io.npz import read_npz
 from fdfans_torch.io.results.arrays import BEAM_ARRAYS, PER_INSTANCE_ARRAYS
 from fdfans_torch.io.results.results_file import save
-from fdfans_torch.model.allocation import Solution
+from fdfans_torch.model.allocation import Solution, joined_provenance
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.support.files import replacing
 
@@ -51,11 +51,8 @@ def merge_results(parts: Sequence[Path], path: Path) -> None:
             with merged.open(f"{name}.npy", "w", force_zip64=True) as entry:
                 first = _read(parts[0], name)
                 if name == "provenance":
-                    record = {
-                        key: value
-                        for key, value in json.loads(str(first)).items()
-                        if key != SECONDS
-                    }
+                    record = joined_provenance([json.loads(str(_read(at, name))) for at in parts])
+                    record.pop(SECONDS, None)
                     first = np.array(json.dumps(record))
                 if name not in PER_INSTANCE_ARRAYS:
                     np.lib.format.write_array(entry, first, allow_pickle=False)

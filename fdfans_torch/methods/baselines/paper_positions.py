@@ -6,21 +6,25 @@ wavelengths.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.baselines.surface import Surface
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.field import Field
 from fdfans_torch.model.allocation import Allocation, Layout
-from fdfans_torch.model.gains import gains_of
-from fdfans_torch.model.link import link_of, schedule_of
-from fdfans_torch.model.problem import Problem, planes
+from fdfans_torch.model.gains import gains_of, role_sums
+from fdfans_torch.model.link import link_of, schedule_of, unit_link
+from fdfans_torch.model.problem import Problem, interference_of, planes
 from fdfans_torch.numerics.batch import Batch, indices, put, where
 from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.channel import TURN
+from fdfans_torch.physics.coupling import SelfInterference
 from fdfans_torch.physics.geometry import distinct_pairs, squared_distances
+from fdfans_torch.physics.rate import FixedSlots
 
 ITERATIONS = 30
 TOLERANCE = 1e-4
@@ -28,6 +32,37 @@ PENALTY_WEIGHT = 10.0  # λ_c
 PENALTY_FLOOR = 1e-4 / 3e-3  # ε: the paper's 0.1 mm, at its wavelength
 _ARMIJO = 1e-4
 _BACKTRACKS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Batch):
+    """The WSR at a fixed schedule as a function of the positions, for a g ∝ ΣTX·ΣRX."""
+
+    field: Field
+    roles: Tensor  # [B, 2, M] TX and RX, as 0 or 1
+    users: Tensor  # [B, 4, K] the tensors of `FixedSlots`, and the weights
+    interference: SelfInterference
+
+    @classmethod
+    def of(cls, problem: Problem, allocation: Allocation) -> Self:
+        field, link = Field.of(problem), unit_link(problem)
+        roles = torch.stack((allocation.tx, allocation.rx), 1).to(problem.dtype)
+        snr = BEAMS[problem.beam].summed_share(link.snr, roles[:, 0]) * field.amplitude**4
+        fixed = FixedSlots.of(schedule_of(problem, allocation).slots, snr, link.inr)
+        return cls(field, roles, torch.stack((*fixed, link.weights), 1), interference_of(problem))
+
+    def _climb(self, x: Tensor, z: Tensor) -> tuple[Tensor, ...]:
+        (tx, rx), (*slots, weights) = self.roles.unbind(1), self.users.unbind(1)
+        gains, adjoint = self.field.with_adjoint(x, z)
+        coupling, leaks = self.interference.with_slopes(x, z, tx, rx)
+        (down, up), fixed = role_sums(gains, tx, rx), FixedSlots(*slots)
+        price, cost = fixed.slopes(down, up, coupling[:, None], weights)
+        slopes = adjoint(torch.stack((price * up, price * down), 2) @ self.roles) - cost * leaks
+        return (weights * fixed.rates(down, up, coupling[:, None])).sum(-1), *slopes.chunk(2, 1)
+
+    def climb(self, x: Tensor, z: Tensor) -> tuple[Tensor, ...]:
+        """The WSR [B] in bit/s/Hz and its slopes in x and z, at coordinates [B, M]."""
+        return in_pieces(Surface._climb, x.shape[1] * self.field.sources.x[0].numel(), self, x, z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,17 +148,8 @@ def _assess(surface: Surface, region: Region, weight: Tensor, x: Tensor, z: Tens
     if region.independent:
         return _Point(x, z, wsr, wsr, slope_x, slope_z)
     penalty, push_x, push_z = in_pieces(crowding, x.shape[1] ** 2, x, z, region.spacing)
-    each = weight[:, None]
-    return _Point(
-        x, z, wsr, wsr - weight * penalty, slope_x - each * push_x, slope_z - each * push_z
-    )
-
-
-def _advance(region: Region, aim_x: Tensor, aim_z: Tensor, old: _Point) -> tuple[Tensor, Tensor]:
-    """Move the antennas that have room. The others try one axis at a time: a packed grid jams."""
-    x, z = region.hold_back(aim_x, aim_z, old.x, old.z)
-    x, z = region.hold_back(aim_x, z, x, z)
-    return region.hold_back(x, aim_z, x, z)
+    slope_x, slope_z = slope_x - weight[:, None] * push_x, slope_z - weight[:, None] * push_z
+    return _Point(x, z, wsr, wsr - weight * penalty, slope_x, slope_z)
 
 
 def _search(
@@ -135,8 +161,11 @@ def _search(
         if not len(trying):
             break
         old, length = point[trying], step[trying, None]
-        aim = region.clip(old.x + length * old.slope_x, old.z + length * old.slope_z)
-        x, z = _advance(region, *aim, old)
+        aim_x, aim_z = region.clip(old.x + length * old.slope_x, old.z + length * old.slope_z)
+        # Antennas that have room move. The others try one axis at a time, as a packed grid jams.
+        x, z = region.hold_back(aim_x, aim_z, old.x, old.z)
+        x, z = region.hold_back(aim_x, z, x, z)
+        x, z = region.hold_back(x, aim_z, x, z)
         new = _assess(surface[trying], region, weight[trying], x, z)
         promised = (old.slope_x * (x - old.x) + old.slope_z * (z - old.z)).sum(-1)
         good = (new.merit - old.merit >= _ARMIJO * promised) & (new.wsr > old.wsr)

@@ -22,7 +22,7 @@ from fdfans_torch.physics.rate import NATS_PER_BIT, FixedSlots
 ITERATIONS = 30
 TOLERANCE = 1e-4
 _BACKTRACKS = 10
-_ROUNDING = 1e-13  # a smaller relative gain is a tie
+_CLEAR_GAIN = 1 + 1e-13  # a smaller ratio is a tie
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,8 @@ def propose(problem: Problem, allocation: Allocation, context: Context) -> Layou
     # A split and its mirror image tie: group 0 transmits.
     tx = (split == split[:, :1])[:, problem.group].to(allocation.tx.dtype)
     proposal = Layout(allocation.positions, tx, (tx == 0).to(tx.dtype))
-    return where(_beats(groups.wsr(split), groups.wsr(incumbent)), proposal, allocation.layout)
+    better = groups.wsr(split) > groups.wsr(incumbent) * _CLEAR_GAIN
+    return where(better, proposal, allocation.layout)
 
 
 def relax(groups: Groups, split: Tensor) -> Tensor:
@@ -134,7 +135,7 @@ def swap_pairs(groups: Groups, split: Tensor) -> Tensor:
     while len(running):
         part, old = groups[running], split[running]
         new = _best_swap(part, old)
-        better = indices(_beats(part.wsr(new), part.wsr(old)))
+        better = indices(part.wsr(new) > part.wsr(old) * _CLEAR_GAIN)
         running = running[better]
         split = split.index_copy(0, running, new[better])
     return split
@@ -151,7 +152,3 @@ def _best_swap(groups: Groups, split: Tensor) -> Tensor:
         best, chosen = torch.maximum(best, wsr), pairs[where].where(wsr > best, chosen)
     leaving, joining = tx.gather(0, chosen[None] // half), rx.gather(0, chosen[None] % half)
     return split.scatter(1, leaving.T, 0.0).scatter(1, joining.T, 1.0)
-
-
-def _beats(wsr: Tensor, other: Tensor) -> Tensor:
-    return wsr > other * (1 + _ROUNDING)

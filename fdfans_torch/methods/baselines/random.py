@@ -12,6 +12,5 @@ def propose(problem: Problem, allocation: Allocation, context: Context) -> Layou
         return allocation.layout
     low, high = context.scheme_definition.limits(problem)
     drawn = low.lerp(high, context.uniform(*low.shape))
-    return allocation.layout.replace(
-        positions=Region.of(problem).repaired(drawn, allocation.positions)
-    )
+    positions = Region.of(problem).repaired(drawn, allocation.positions)
+    return allocation.layout.replace(positions=positions)

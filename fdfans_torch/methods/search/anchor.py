@@ -2,7 +2,6 @@
 
 import math
 
-import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled

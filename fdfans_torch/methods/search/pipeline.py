@@ -36,7 +36,7 @@ from fdfans_torch.methods.search.starts import all_starts, leaders, opening_poin
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import Batch, indices, put, where
+from fdfans_torch.numerics.batch import Batch, indices, put
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.support.limits import require_lattice
 

@@ -58,6 +58,10 @@ class Beam(ABC):
             return gain
         return self.downlink(Transmitters(gain, active)).gains[..., 0]
 
+    def stand_in(self, users: int) -> str | None:
+        """A beam that needs no search, if one has the gains of the best weights for these users."""
+        return None
+
     def largest_share(self, antennas: Tensor) -> Tensor:
         """The most that a gain can be of Σ|h|², [B], for a count [B] of TX antennas."""
         return torch.ones_like(antennas)

@@ -12,6 +12,10 @@ class Steered(Beam):
 
     is_chosen = True
 
+    def stand_in(self, users: int) -> str | None:
+        """A matched beam gives a single user all of Σ|h|²."""
+        return "ideal" if users == 1 else None
+
     def downlink(self, transmitters: Transmitters) -> Downlink:
         _, active, channel, beams, shares = transmitters
         if channel is None or beams is None or shares is None:
