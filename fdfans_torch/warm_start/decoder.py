@@ -104,7 +104,5 @@ def _decoded(
     )
     model = model.replace(utility=utility)
     point = opening_point(problem, field, starts, plan, context)
-    point = exchange(
-        model, point, Places.of(problem, field, plan.first_step), plan, plan.exchange_steps
-    )
+    point = exchange(model, point, Places.of(problem, plan.first_step), plan, plan.exchange_steps)
     return point.layout(problem.wavelength)

@@ -7,7 +7,7 @@ from torch import Tensor
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, access_of, evaluate
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.starts import owners
@@ -70,20 +70,6 @@ def _at_low_snr(
     return found.replace(link=link, scheduled=put(found.scheduled, index, scheduled)), factor, kept
 
 
-def rough_candidate(
-    problem: Problem,
-    field: Field,
-    point: Point,
-    scheme: Scheme,
-    smoothing: float,
-    start: Scheduled | None,
-) -> Candidate:
-    """Time and power as the search needs them."""
-    layout = point.layout(problem.wavelength)
-    gains = field.gains(problem, layout, point.channel)
-    return evaluate(problem, layout, scheme, Effort.ROUGH, start, smoothing, gains)
-
-
 def _hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: float) -> Candidate:
     """The rough schedule if every antenna stood on a peak of every user's field.
 
@@ -98,8 +84,14 @@ def _hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: floa
     )
 
 
-def model_around(problem: Problem, field: Field, found: Candidate, smoothing: float) -> LocalModel:
-    """The model at a candidate."""
+def model_around(
+    problem: Problem,
+    field: Field,
+    found: Candidate,
+    smoothing: float,
+    damping: Tensor | None = None,
+) -> LocalModel:
+    """The model at a candidate, with any `Utility.damping`."""
     found = found.replace(link=found.link.rounded(smoothing))
     found, boost, needed = _at_low_snr(problem, found, smoothing)
     link, unit = found.link, unit_link(problem)
@@ -107,7 +99,7 @@ def model_around(problem: Problem, field: Field, found: Candidate, smoothing: fl
     level = found.scheduled.schedule.relative_power.amax(-1)
     level = level.where(level > 0, link.papr)
     snr = link.snr_at(level)
-    utility = Utility.around(link, snr, found.scheduled, smoothing)
+    utility = Utility.around(link, snr, found.scheduled, smoothing).replace(damping=damping)
     watts, strength = (level * power_budget(problem))[:, None], field.amplitude.square()
     return (SteeredModel if field.phases else SummedModel)(
         utility=utility if needed is None else utility.soft_minimum(needed, snr, smoothing),

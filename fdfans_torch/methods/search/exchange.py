@@ -34,10 +34,10 @@ class Places(NamedTuple):
     region: Region
 
     @classmethod
-    def of(cls, problem: Problem, field: Field, step: float) -> Self:
+    def of(cls, problem: Problem, step: float) -> Self:
         """They serve any number of starts of each instance."""
         lattice = lattice_of(problem.array, problem.wavelength, step, problem.device)
-        tiles = lattice.x.tiles, lattice.z.tiles
+        field, tiles = Field.of(problem, torch.float32), (lattice.x.tiles, lattice.z.tiles)
         channels = Sampled.on_tiles(field.sources, *tiles, phases=field.phases)
         return cls(lattice, channels, Region.of(problem))
 

@@ -47,7 +47,7 @@ class Point(Batch):
 
 @dataclass(frozen=True, eq=False)
 class Field(Batch):
-    """The channel at any places. It is worked out in the sources' precision, and given in float64."""
+    """The channel at any places. Whatever the sources' precision, it is given in float64."""
 
     packed_sources: Tensor  # [C, 5, K, L, 1] the tensors of `Sources`
     amplitude: Tensor  # [C, K] by which the true h is larger

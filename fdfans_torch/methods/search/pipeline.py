@@ -9,34 +9,27 @@ starts, passes and stages there are. Without moving antennas, the same steps cho
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Self
 
 import torch
-from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import (
-    FINAL_SMOOTHING,
-    first_model,
-    model_around,
-    rough_candidate,
-)
+from fdfans_torch.methods.search.anchor import FINAL_SMOOTHING, first_model, model_around
 from fdfans_torch.methods.search.exchange import Places, exchange_step
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.polish import polish, steer
+from fdfans_torch.methods.search.population import Population, leaders
 from fdfans_torch.methods.search.regroup import regroup
-from fdfans_torch.methods.search.starts import all_starts, leaders, opening_point, owners
+from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import Batch, indices, put
+from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.support.limits import require_lattice
 
@@ -45,8 +38,6 @@ _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
 _LATTICE_NUMBERS = {"cpu": 2**23, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
-_SINGLE_TOLERANCE = 1e-5  # from which a channel in single precision is exact enough
-_MORE_DAMPING, _LESS_DAMPING = 4.0, 0.5  # after a loss, and after a gain
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
 
@@ -74,114 +65,62 @@ def exchange(
 
 
 def _stage(
-    problem: Problem, model: LocalModel, point: Point, plan: SearchPlan, free: Freedom, number: int
-) -> tuple[Point, Tensor | float]:
-    """One stage of the polish: the roles, new beams, and then the ascent, as `polish` gives it."""
+    starts: Population, model: LocalModel, plan: SearchPlan, free: Freedom, number: int
+) -> Population:
+    """One stage of the polish: the roles, new beams, and then the ascent."""
+    point, steps = starts.point, plan.polish_steps
     if free.roles and plan.role_steps:
-        point = regroup(model, point, problem.array.groups, plan.role_steps)
-    beams = round(_between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages))
-    point, steps = model.renewed(point, beams), plan.polish_steps
+        point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
+    beams = _between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
+    point = model.renewed(point, round(beams))
     if not free.positions:
-        return steer(model, point, steps, plan.tolerance), 0.0
+        return starts.replace(point=steer(model, point, steps, plan.tolerance))
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
-    return polish(model, point, Region.of(problem), softness, steps, plan.tolerance)
-
-
-@dataclass(frozen=True, eq=False)
-class _Starts(Batch):
-    """How far each start [B·S] has come."""
-
-    problem: Problem
-    field: Field
-    point: Point
-    feasible: Point  # the last point that surely kept the spacing
-    damping: Tensor
-    region: Region
-    scheduled: Scheduled | None = None
-
-    def repaired(self) -> Layout:
-        """The point as a feasible layout."""
-        layout, feasible = (
-            at.layout(self.problem.wavelength) for at in (self.point, self.feasible)
-        )
-        positions = self.region.repaired(layout.positions, feasible.positions)
-        return layout.replace(positions=positions)
-
-    def scored(self, scheme: Scheme, smoothing: float, guard: bool) -> tuple[Self, Candidate]:
-        """With rough schedules. A `guard` undoes a step that lost, as a trust region would."""
-        problem, point = self.problem, self.point
-        rough = partial(rough_candidate, scheme=scheme, smoothing=smoothing)
-        if not guard:
-            found = rough(problem, self.field, point, start=self.scheduled)
-            return self.replace(scheduled=found.scheduled), found
-        both = self.cat(
-            [
-                self.replace(point=self.field.point(self.repaired(), problem.wavelength)),
-                self.replace(point=self.feasible),
-            ]
-        )
-        both, found = both.scored(scheme, smoothing, guard=False)
-        new, old = found.merit.chunk(2)
-        chosen = torch.arange(len(new), device=new.device) + len(new) * (lost := ~(new >= old))
-        damping = self.damping * torch.where(lost, _MORE_DAMPING, _LESS_DAMPING)
-        both = both[chosen]
-        return both.replace(feasible=both.point, damping=damping), found[chosen]
+    point, overrating = polish(model, point, starts.region, softness, steps, plan.tolerance)
+    return starts.replace(point=point, overrating=overrating)
 
 
 def _search(
-    problem: Problem, layout: Layout, plan: SearchPlan, free: Freedom, context: Context
+    problem: Problem, layout: Layout, context: Context, plan: SearchPlan, free: Freedom
 ) -> Finalists:
     """From starts [B·S]. The last of each instance's are the given ones, and are never dropped."""
-    scheme, rounds = context.scheme_definition, plan.passes + plan.stages
-    count, hoped = len(layout) // len(problem), min(plan.hoped_passes, plan.passes)
-    field = Field.of(
-        problem, torch.float64 if plan.tolerance < _SINGLE_TOLERANCE else torch.float32
-    )
-    index, places, guard = owners(problem, count), None, plan.damping > 0 and free.positions
-    point = opening_point(problem, field, layout, plan, context)
-    damping = torch.full_like(point.x[:, 0], plan.damping / problem.users)
-    debt: Tensor | float = 0.0
-    # What the last stage leaves to repair is small, and so is the push that it needs.
-    region = Region.of(problem)
+    count, rounds = len(layout) // len(problem), plan.passes + plan.stages
+    hoped, guard = min(plan.hoped_passes, plan.passes), plan.damping > 0 and free.positions
+    field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
+    point, index = opening_point(problem, field, layout, plan, context), owners(problem, count)
+    # What a firm last stage leaves to repair is small, and so is the push that it needs.
+    region, zeros = Region.of(problem), torch.zeros_like(point.x[:, 0])
     region = replace(region, overshoot=min(region.overshoot, 2 * plan.last_softness))
-    starts = _Starts(problem[index], field[index], point, point, damping, region)
+    damping, scheme = zeros + plan.damping / problem.users, context.scheme_definition
+    starts = Population(problem[index], field[index], point, point, zeros, damping, region, scheme)
     for number in range(rounds):
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
         kept = min(plan.starts, round(_between(plan.starts or 1, plan.finalists, number, rounds)))
-        # The starts are ranked by their own rough schedules, or while they share the first model,
-        # by what the last pass made of it.
+        ranking = len(problem), kept, count - plan.starts
         if number >= hoped:
-            starts, found = starts.scored(scheme, smoothing, guard and number > 0)
-            merits = found.merit if guard else found.merit * (-debt * found.merit.sign()).exp()
-            best = leaders(merits.view(len(problem), -1), kept, count - plan.starts)
-            starts = starts[best]
-            model = model_around(starts.problem, starts.field, found[best], smoothing)
-            if guard:
-                model = model.replace(
-                    utility=model.utility.replace(damping=starts.damping[:, None])
-                )
+            starts, found = (starts.guarded if guard and number else starts.scored)(smoothing)
+            starts = starts[best := leaders(found.merit, *ranking)]
+            damped = starts.damping[:, None] if guard else None
+            model = model_around(starts.problem, starts.field, found[best], smoothing, damped)
         elif number == 0:
             model, scheduled = first_model(problem, field, layout, plan, context)
             starts = starts.replace(scheduled=scheduled)
-        else:
-            merits = model.value_at(starts.point).view(len(problem), -1)
-            best = leaders(merits, kept, count - plan.starts)
+        else:  # while the starts share the first model, that ranks them too
+            best = leaders(model.value_at(starts.point), *ranking)
             starts, model = starts[best], model[best]
-        if number < plan.passes:
-            step = plan.first_step if number < hoped else plan.last_step
-            if places is None or (number == hoped and plan.first_step != plan.last_step):
-                places = Places.of(problem, Field.of(problem, torch.float32), step)
-            steps = plan.exchange_steps + plan.opening_steps * (number == 0)
-            point = exchange(model, starts.point, places, plan, steps)
-            starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
-        else:
-            point, debt = _stage(problem, model, starts.point, plan, free, number - plan.passes)
-            starts = starts.replace(point=point)
-    if guard:
-        starts, _ = starts.scored(scheme, smoothing, guard)
+        if number >= plan.passes:
+            starts = _stage(starts, model, plan, free, number - plan.passes)
+            continue
+        if number == 0 or (number == hoped and plan.first_step != plan.last_step):
+            places = Places.of(problem, plan.first_step if number < hoped else plan.last_step)
+        steps = plan.exchange_steps + plan.opening_steps * (number == 0)
+        point = exchange(model, starts.point, places, plan, steps)
+        point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
+        starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
+    starts = starts.guarded(smoothing)[0] if guard else starts
     assert starts.scheduled is not None
-    found = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
-    return Finalists(found, starts.scheduled)
+    layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
+    return Finalists(layout, starts.scheduled)
 
 
 def instances_at_once(problem: Problem, starts: int, plan: SearchPlan, free: Freedom) -> int:
@@ -212,14 +151,14 @@ def search(
     """
     if not free.positions:
         plan = plan.replace(passes=0)
-    count = plan.starts + len(given)
-    size, parts = instances_at_once(problem, count, plan, free), []
-    for first in range(0, len(problem), size):
-        part = slice(first, first + size)
-        some, theirs = problem[part], [each[part] for each in given]
-        starts = all_starts(some, base[part], theirs, plan, free, context[part])
-        parts.append(_search(some, starts, plan, free, context[part]))
-    found = Finalists.cat(parts)
+
+    def of_some(some: Problem, context: Context, base: Layout, *given: Layout) -> Finalists:
+        return _search(
+            some, all_starts(some, base, given, plan, free, context), context, plan, free
+        )
+
+    size = instances_at_once(problem, plan.starts + len(given), plan, free)
+    found = in_runs(of_some, size, problem, context, base, *given)
     return found[torch.arange(len(found), device=problem.device).view(len(problem), -1).T.flatten()]
 
 

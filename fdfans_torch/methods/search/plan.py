@@ -51,12 +51,13 @@ class SearchPlan:
         role_steps: swaps of groups before each stage.
         first_softness, last_softness: how far the limits give way in the polish, over the spacing.
         first_smoothing, last_smoothing: of the local model, over all passes and stages.
-        first_beams, beams: how many are chosen during the exchange, and in the end.
+        first_beams, beams: how many are chosen up to the first stage, and in the last.
         beam_steps: after each step of the exchange.
         beam_rounds: of a finalist's beams and exact schedule in turn.
         damping: if above 0, a pass or stage is undone where the rough schedule shows a loss. The
             model's proximal term begins with this weight, which each such loss raises.
         restarts: how often the search runs again while it gains, from its answer and new starts.
+        precise: whether the channel is in double precision. A long polish amplifies its rounding.
         tolerance: the relative gain at which an ascent stops.
         sensitivity: an instance whose value follows its users' gains by more than this share, as
             at a low SNR or with few users, goes on with the `thorough` plan.
@@ -92,6 +93,7 @@ class SearchPlan:
     beam_rounds: int = _field(8, 0, 100)
     damping: float = _field(0.0, 0, 100)
     restarts: int = _field(0, 0, 100)
+    precise: bool = False
     tolerance: float = _field(1e-5, 0, 1)
     sensitivity: float = _field(0.1, 0, 1)
 

@@ -50,12 +50,16 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     if each_user:
         plan = plan.replace(beams=beams, first_beams=beams, first_smoothing=3.0, stages=3)
     else:
-        plan = plan.replace(beams=beams, first_beams=min(beams, 2))
-        plan = plan.replace(stages=2 if free.positions or free.roles else 1)
+        plan = plan.replace(beams=beams, first_beams=min(beams, 2), stages=1 + free.roles)
     if not free.positions:
         return plan.replace(polish_steps=20)
     polished = plan.replace(
-        finalists=2, stages=4, polish_steps=30, first_softness=0.1, last_softness=0.003
+        finalists=2,
+        stages=4,
+        polish_steps=30,
+        first_softness=0.1,
+        last_softness=0.003,
+        precise=True,
     )
     if _is_crowded(problem.array):  # no antenna could jump, but all can move together
         return polished.replace(
@@ -68,7 +72,7 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
         )
     if each_user:
         return polished.replace(
-            stretched_starts=23, passes=6, hoped_passes=0, exchange_steps=2, trials=4, beam_steps=4
+            stretched_starts=23, passes=6, hoped_passes=0, trials=4, beam_steps=4
         )
     return plan.replace(
         stretched_starts=11,
@@ -117,6 +121,7 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         hoped_passes=0,
         exchange_steps=min(half, 2),
         stages=6,
+        precise=True,
         damping=0.3,
     )
 
@@ -142,7 +147,7 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
         plan = _for_few_antennas(problem, plan)
     nearly_fixed = not free.positions or array.box_side < _SMALL_BOX * problem.wavelength
     if free.positions and nearly_fixed:  # all that moving can gain is small
-        plan = plan.replace(tolerance=1e-8)
+        plan = plan.replace(tolerance=1e-8, precise=True)
     if free.roles and nearly_fixed and (free.beams or array.size <= 2 * _FEW_ANTENNAS):
         splits = min(math.comb(array.groups, array.groups // 2), _MOST_SPLITS)
         plan = plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
@@ -163,6 +168,7 @@ def local_plan(problem: Problem, free: Freedom) -> SearchPlan:
         polish_steps=50,
         first_softness=plan.first_softness if free.beams else 0.5,
         last_softness=0.005,
+        precise=True,
         tolerance=min(plan.tolerance, 1e-6),
     )
 
@@ -187,6 +193,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         stages=max(usual.stages, 4),
         polish_steps=max(usual.polish_steps, 40),
         last_softness=0.002,
+        precise=True,
         restarts=int(has_peaks(problem) and packed),
     )
     # Under chosen beams the number of starts matters more than how finely each is searched.

@@ -99,5 +99,5 @@ def polish(
     fixed, least = _Fixed(model, point, following), tolerance * model.utility.span
     found, _ = quasi_newton.maximise(in_cache, start, fixed, tolerance=least, limit=steps)
     x, z = (places := found[:, : 2 * size] / scale).chunk(2, 1)
-    debt = region.penalty(places)[0] * model.utility.contrast * (2 * steepness) / model.utility.span
-    return moved(found, fixed, model.field.at(x, z), x, z), debt
+    fall = region.penalty(places)[0] * model.utility.contrast * (2 * steepness) / model.utility.span
+    return moved(found, fixed, model.field.at(x, z), x, z), fall

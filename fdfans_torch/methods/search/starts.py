@@ -19,7 +19,6 @@ from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.channel import TURN
 
-_SAME_MERIT = 1e-9
 LISTED_GROUPS = 8  # up to which all splits are starts in turn
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 
@@ -150,17 +149,3 @@ def opening_point(
         mixes.diagonal(dim1=1, dim2=2).add_(beams * chance[:, :1, 0])
     mixed = unit_beams(mixes @ matched(problem[index], point.channel, point.tx)) / math.sqrt(beams)
     return where(lacks_beams(starts), point.replace(beams=mixed), point)
-
-
-def leaders(merits: Tensor, kept: int, given: int) -> Tensor | slice:
-    """Of the starts [B, S], the numbers of the best few own ones, and of the `given` last ones.
-
-    A start that repeats another's merit has met it, and so comes last.
-    """
-    numbers = torch.arange(merits.numel(), device=merits.device).view_as(merits)
-    if kept >= (own := merits.shape[1] - given):
-        return slice(None)
-    merits, order = merits[:, :own].nan_to_num(-math.inf).sort(dim=1, descending=True, stable=True)
-    repeated = torch.nn.functional.pad(-merits.diff() <= _SAME_MERIT * merits[:, 1:].abs(), (1, 0))
-    best = order.gather(1, repeated.argsort(dim=1, stable=True))[:, :kept]
-    return torch.cat((numbers.gather(1, best), numbers[:, own:]), 1).flatten()

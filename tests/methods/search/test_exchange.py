@@ -47,11 +47,10 @@ def is_feasible(problem, point):
 
 @pytest.mark.parametrize("phases", [False, True])
 @pytest.mark.parametrize("wavefront", ["exact", "fresnel", "planar"])
-def test_the_map_is_that_of_the_channel(anchored, wavefront, phases):
+def test_the_map_is_that_of_the_channel(wavefront, phases):
     problem = factory(pitch_m="tiled", box_side_m=0.009, nx=2, groups=2)
     problem = problem.replace(wavefront=wavefront)
-    model, _ = anchored(problem, precision=torch.float32)
-    lattice, channels, _ = Places.of(problem, model.field.replace(phases=phases), 0.25)
+    lattice, channels, _ = Places.of(problem.replace(beam="steered" if phases else "ideal"), 0.25)
     prices = torch.tensor([[1.0, 0.0, 3.0], [2.0, 5.0, 1.0]], dtype=torch.float64)
     prices = prices[:, None] / prices.sum(1)[:, None, None]
     maps = channels.maps(Worth(prices[:, None].expand(-1, 1, 2, -1), 0j * prices[:, None]))
@@ -65,7 +64,7 @@ def test_the_map_is_that_of_the_channel(anchored, wavefront, phases):
 def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, geometry, step):
     problem = factory(4, **geometry)
     model, point = anchored(problem, precision=torch.float32)
-    places = Places.of(problem, model.field, step)
+    places = Places.of(problem, step)
     worth = model.worth(model.prices(point))
     leaks = model.interference, torch.zeros(4, 2, point.x.shape[1])
     peaks = best_peaks(worth, leaks, point, *places, SearchPlan(offers=16, wide_offers=False))
@@ -85,7 +84,7 @@ def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, 
 def test_an_exchange_step_stays_feasible_and_never_lowers_the_model(anchored, keys, plan):
     problem = factory(4, **keys)
     model, point = anchored(problem, precision=torch.float32)
-    places, values = Places.of(problem, model.field, 0.25), [value_at(model, point)]
+    places, values = Places.of(problem, 0.25), [value_at(model, point)]
     for _ in range(4):
         point = exchange_step(model, point, places, plan)
         values.append(model.value_at(point))
@@ -101,7 +100,7 @@ def test_an_exchange_step_is_feasible_whatever_its_prices(anchored, geometry):
     model, point = anchored(problem, precision=torch.float32)
     weights = torch.tensor([[1.0], [0.0], [torch.nan], [-1e300]], dtype=torch.float64).expand(4, 3)
     model = model.replace(utility=model.utility.replace(weights=weights))
-    places = Places.of(problem, model.field, 0.25)
+    places = Places.of(problem, 0.25)
     for plan in PLANS:
         assert is_feasible(problem, exchange_step(model, point, places, plan))
 

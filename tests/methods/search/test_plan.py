@@ -11,7 +11,7 @@ import fdfans_torch as fd
 from fdfans_torch.methods.search import pipeline
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import thorough_plan
-from fdfans_torch.methods.search.starts import leaders
+from fdfans_torch.methods.search.population import leaders
 
 LOCAL, THOROUGH = fd.Solver.preset("local"), fd.Solver.preset("thorough")
 NUMBERS = [field for field in dataclasses.fields(SearchPlan) if field.type is not bool]
@@ -119,7 +119,7 @@ def test_the_local_solver_only_polishes(small, monkeypatch):
 
 def test_halving_keeps_the_given_starts_and_the_best_distinct_own_ones():
     merits = torch.tensor([[1.0, 3.0, 3.0, 2.0, 0.0], [math.nan, 1.0, 5.0, 0.5, math.nan]])
-    assert leaders(merits, 2, 1).tolist() == [1, 3, 4, 7, 6, 9]
+    assert leaders(merits, 2, 2, 1).tolist() == [1, 3, 4, 7, 6, 9]
 
 
 def test_rates_that_max_min_delivers_are_met_under_another_objective():

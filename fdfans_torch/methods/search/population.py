@@ -1,0 +1,80 @@
+"""The starts on their way through the search, and how they are scored and ranked."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.access import Effort, Scheduled
+from fdfans_torch.methods.candidate import Candidate, evaluate
+from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.numerics.batch import Batch
+
+_SAME_MERIT = 1e-9
+_MORE_DAMPING, _LESS_DAMPING = 4.0, 0.5  # after a loss, and after a gain
+
+
+@dataclass(frozen=True, eq=False)
+class Population(Batch):
+    """S starts of each of B instances, [B·S], with each instance's side by side."""
+
+    problem: Problem
+    field: Field
+    point: Point
+    feasible: Point  # the last point that surely kept the spacing
+    overrating: Tensor  # in ln(merit), which the point owes to the limits that it bends
+    damping: Tensor  # of the next local model
+    region: Region
+    scheme: Scheme
+    scheduled: Scheduled | None = None  # the last rough schedule
+
+    def repaired(self) -> Layout:
+        """The points as feasible layouts."""
+        wavelength = self.problem.wavelength
+        layout, feasible = self.point.layout(wavelength), self.feasible.layout(wavelength)
+        return layout.replace(positions=self.region.repaired(layout.positions, feasible.positions))
+
+    def scored(self, smoothing: float) -> tuple[Self, Candidate]:
+        """Time and power follow each point roughly. The merits are net of any overrating."""
+        problem, layout = self.problem, self.point.layout(self.problem.wavelength)
+        gains = self.field.gains(problem, layout, self.point.channel)
+        found = evaluate(
+            problem, layout, self.scheme, Effort.ROUGH, self.scheduled, smoothing, gains
+        )
+        merit = found.merit * (-self.overrating * found.merit.sign()).exp()
+        return self.replace(scheduled=found.scheduled), found.replace(merit=merit)
+
+    def guarded(self, smoothing: float) -> tuple[Self, Candidate]:
+        """As `scored`, but a step that lost is undone and the next is damped, as in a trust region.
+
+        The points are repaired for that, and the last feasible ones are scored anew beside them.
+        """
+        points = self.field.point(self.repaired(), self.problem.wavelength), self.feasible
+        exact = torch.zeros_like(self.overrating)
+        pair = [self.replace(point=each, feasible=each, overrating=exact) for each in points]
+        both, found = self.cat(pair).scored(smoothing)
+        lost = ~torch.ge(*found.merit.chunk(2))
+        chosen = torch.arange(len(lost), device=lost.device) + len(lost) * lost
+        damping = self.damping * torch.where(lost, _MORE_DAMPING, _LESS_DAMPING)
+        return both[chosen].replace(damping=damping), found[chosen]
+
+
+def leaders(merits: Tensor, instances: int, kept: int, given: int) -> Tensor | slice:
+    """Of the starts [B·S], the numbers of the best few own ones, and of the `given` last ones.
+
+    A start that repeats another's merit has met it, and so comes last.
+    """
+    merits = merits.view(instances, -1)
+    numbers = torch.arange(merits.numel(), device=merits.device).view_as(merits)
+    if kept >= (own := merits.shape[1] - given):
+        return slice(None)
+    merits, order = merits[:, :own].nan_to_num(-math.inf).sort(dim=1, descending=True, stable=True)
+    repeated = torch.nn.functional.pad(-merits.diff() <= _SAME_MERIT * merits[:, 1:].abs(), (1, 0))
+    best = order.gather(1, repeated.argsort(dim=1, stable=True))[:, :kept]
+    return torch.cat((numbers.gather(1, best), numbers[:, own:]), 1).flatten()
