@@ -47,10 +47,11 @@ def _overlaps(places: Tensor, spacing: Tensor) -> tuple[Tensor, Tensor]:
     ones = torch.ones_like(half)
     points = torch.cat((places, ones, half), 1)
     others = torch.cat((places, spacing.square() / 2 - half, -ones), 1) / spacing
-    sums = points @ (points.mT @ others).relu_()
-    # Each antenna overlaps itself by s/2.
-    squares = (sums * others).sum((1, 2)) - places.shape[2] * spacing.square() / 4
-    return squares / 4, (sums[:, :2] - places * sums[:, 2:3]).flatten(1) / spacing
+    overlaps = (points.mT @ others).relu_().flatten(1)
+    overlaps[:, :: places.shape[2] + 1] = 0  # no antenna overlaps itself
+    sums = points[:, :3] @ overlaps.unflatten(1, (places.shape[2], -1))
+    slopes = (sums[:, :2] - places * sums[:, 2:]).flatten(1) / spacing
+    return torch.linalg.vector_norm(overlaps, dim=1).square() / 4, slopes
 
 
 class _Repair(NamedTuple):
@@ -121,18 +122,20 @@ class Region:
             x, z = self.clip(*over_pairs(_push, x, z, limits).unbind(1))
         return x, z
 
-    def penalty(self, places: Tensor) -> tuple[Tensor, Tensor]:
+    def penalty(
+        self, places: Tensor, precision: torch.dtype = torch.float64
+    ) -> tuple[Tensor, Tensor]:
         """(Σ overlap² + Σ excursion²)/2 [B], and its slopes, at all x and then all z [B, 2M].
 
-        At a distance d the overlap is (s² − d²)/2s, whose sums are matrix products. The spacing s
-        leaves room for the rounding to any ports.
+        At a distance d the overlap is (s² − d²)/2s, whose sums are matrix products in the
+        `precision`. The spacing s leaves room for the rounding to any ports.
         """
         outside = places - places.clamp(self.low.flatten(), self.high.flatten())
         penalty = torch.linalg.vecdot(outside, outside) / 2
         if self.independent:
             return penalty, outside
-        spacing = self.spacing + self.port_step
-        overlaps, push = _overlaps(places.unflatten(1, (2, -1)), places.new_full((), spacing))
+        places = places.to(precision).unflatten(1, (2, -1))
+        overlaps, push = _overlaps(places, places.new_full((), self.spacing + self.port_step))
         return penalty + overlaps, outside + push
 
     def repaired(self, positions: Tensor, feasible: Tensor) -> Tensor:
@@ -143,6 +146,7 @@ class Region:
 
         def step(state: _Repair, _: object) -> _Repair:
             x, z = self.separate(state.x, state.z, _PUSHES)
+            x, z = choose(state.done, state.x, x), choose(state.done, state.z, z)
             return _Repair(self.spaced(x, z), x, z)
 
         x, z = self.clip(*(positions / self.wavelength).unbind(-1))

@@ -61,7 +61,7 @@ def _runs(count: int, size: int) -> list[slice]:
 def _separable(sources: Sources, x: Tensor, z: Tensor, squared: bool) -> Tensor:
     (count, users, paths, _), (rows, height), (columns, width) = sources.x.shape, z.shape, x.shape
     parts = x.new_empty(count, 2 - squared, users, rows, height, columns, width)
-    elements = rows * columns * max(paths * (width + height) // 2, height * width // 4)
+    elements = rows * columns * max(paths * (width + height), height * width // 2)
     some_users = min(users, piece_size(elements, x.device))
     some_instances = piece_size(elements * some_users, x.device)
     for instances, chosen in itertools.product(
@@ -72,10 +72,11 @@ def _separable(sources: Sources, x: Tensor, z: Tensor, squared: bool) -> Tensor:
             Sources._make((*some, *sources[5:])), x[:, None], z[:, None, None]
         )
         tiles = (along_z.mT @ along_x).unflatten(4, (2, height))
+        place = parts[instances, :, chosen].permute(0, 2, 3, 5, 1, 4, 6)
         if squared:
-            real, imaginary = tiles.chunk(2, 4)
-            tiles = real.square().addcmul_(imaginary, imaginary)
-        parts[instances, :, chosen] = tiles.permute(0, 4, 1, 2, 5, 3, 6)
+            torch.add(*tiles.square_().chunk(2, 4), out=place)
+        else:
+            place.copy_(tiles)
     return parts.view(count, -1, x.numel() * z.numel())
 
 

@@ -88,7 +88,7 @@ class Alternation:
             return self._take(index, trial[index], _ROUNDING)
         blocks, current = self.blocks[index], self.incumbent[index]
         layout = block(blocks, current, count == 0, first + count)
-        if block in (Blocks.search, Blocks.first_phase):  # finalists, which are feasible
+        if block is Blocks.search:  # finalists, which are feasible
             return self._take(index, _best_of(blocks.follow(layout), len(index)), _ROUNDING)
         moved = _differs(layout, current.layout, "positions", "tx", "rx")
         steered = ~lacks_beams(layout) & _differs(layout, current.layout, "beams", "beam_shares")
@@ -130,12 +130,7 @@ class Alternation:
         """A thorough search goes on from the usual answer, and so is never worse."""
         rounds, usual = self.run(), self.blocks
         # Later rounds are numbered on from the limit, so that random methods get new numbers.
-        limit, unmet = usual.solver.rounds, indices(self.incumbent.merit < 0)
-        if len(unmet) and Blocks.search in usual.in_order:
-            self._ask(Blocks.first_phase, unmet, 0, 3 * limit)
-            # The objective is then climbed from a layout that meets the rates.
-            met = torch.zeros_like(rounds.converged).index_fill(0, unmet, True)
-            rounds = rounds.then(self.run(4 * limit, met & (self.incumbent.merit >= 0)))
+        limit = usual.solver.rounds
         if (sensitive := usual.sensitive(self.incumbent)).any():
             rounds = rounds.then(self._run_thorough(2 * limit, sensitive))
         return rounds.then(self._run_thorough(limit)) if usual.solver.thorough else rounds

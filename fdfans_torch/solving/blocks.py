@@ -128,19 +128,6 @@ class Blocks(Batch):
         finalists = search(self.problem, layout, [layout], plan, self.free, context)
         return self._kept_beams(finalists.layout)
 
-    def first_phase(self, found: Candidate, opening: bool, number: int) -> Layout:
-        """The finalists of a search for the highest share of the required rates that all can have.
-
-        The usual search turns to the objective as soon as its relaxation meets those rates, and so
-        may miss a layout that barely meets the true ones.
-        """
-        required = self.problem.required_rates
-        weights = required / required.amax(-1, keepdim=True)
-        sharing = self.problem.replace(objective="max_min", weights=weights, enforce_rates=False)
-        blocks = Blocks.of(sharing, self.scheme, self.solver)
-        finalists = blocks.follow(blocks.search(found, opening=True, number=number))
-        return self._kept_beams(finalists.layout)
-
     def _kept_beams(self, layout: Layout) -> Layout:
         return layout if self.solver.beams == "search" else without_beams(layout)
 
@@ -174,7 +161,8 @@ class Blocks(Batch):
         problem = blocks.problem
         if self.solver.beams == "search":
             free = Freedom(positions=False, roles=False, beams=True)
-            plan = plan_for(problem, free).replace(own_starts=False)
+            plan = self.plan if self.free == free else plan_for(problem, free)
+            plan = plan.replace(own_starts=False, beams=self.plan.beams)
             found = search(problem, bare, [bare], plan, free, blocks.context()).layout
         else:
             found = matched_beams(problem, bare)

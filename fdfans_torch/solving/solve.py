@@ -147,6 +147,8 @@ def _differentiable(
     again = allocate(problem, best.layout, scheme=found.scheme)
     gains, names = again.value > found.value, ("rates", "wsr", "value", "time_power_bound")
     figures = {name: choose(gains, getattr(again, name), getattr(found, name)) for name in names}
+    last = found.history >= found.value[:, None]
+    figures["history"] = figures["value"][:, None].where(last, found.history)
     found = found.replace(allocation=where(gains, again.allocation, found.allocation), **figures)
     return with_slopes(problem, found, size, best, own)
 

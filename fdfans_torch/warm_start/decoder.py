@@ -39,7 +39,8 @@ def _plan(problem: Problem, scheme: Scheme, regroups: bool) -> tuple[SearchPlan,
         scattered_starts=0,
         favour=0.0,
         passes=int(moves and (plan.passes > 0 or free.beams)),
-        exchange_steps=max(plan.passes, 1) * plan.exchange_steps + plan.opening_steps,
+        exchange_steps=max(plan.passes + (plan.aligned_starts > 0), 1) * plan.exchange_steps
+        + plan.opening_steps,
         first_step=plan.last_step,
     ), free
 

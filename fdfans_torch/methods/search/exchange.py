@@ -3,7 +3,8 @@
 One step of this local search, for all candidates together:
 
 1. Map what an RX and a TX antenna are worth at every free place, and offer the best peaks.
-2. Each antenna picks an offer that it can reach and that is worth more than its own place.
+2. Each antenna picks an offer that it can reach and that is worth more than its own place: to
+   first order, or with `exact_moves` in the local model itself.
 3. Of two picks that are too near each other, the one that gains less is dropped.
 4. The worth is only first order, so the best one, few or all of the moves are tried in the local
    model itself. The best trial is taken if it gains.
@@ -138,11 +139,14 @@ def _best_trial(
     )
 
 
-def exchange_step(model: LocalModel, point: Point, places: Places, plan: SearchPlan) -> Point:
-    """The point after one step. Its channel is the lattice's, and so nearly exact."""
+def exchange_step(
+    model: LocalModel, point: Point, places: Places, plan: SearchPlan, aim: Tensor | None = None
+) -> Point:
+    """The point after one step, with the lattice's channel. An `aim` stands in for `following`."""
     roles, sends = torch.stack((point.rx, point.tx), 1), point.tx > 0
     coupling, leaks = model.interference.with_potential(point.x.float(), point.z.float(), roles)
     prices = model.prices(point, coupling)
+    prices = prices if aim is None else prices._replace(following=aim)
     worth, by_coupling = model.worth(prices), prices.by_coupling[:, None, None]
     own = torch.linalg.vecdot(worth.at(point.channel) + by_coupling * leaks, roles, dim=1).float()
     # Where every antenna has both roles, they all use the map of TX.

@@ -71,11 +71,15 @@ class LocalModel(Batch, ABC):
 
     def prices(self, point: Point, coupling: Tensor | None = None) -> Prices:
         """At a point, whose coupling [C] the caller may have."""
-        uplink, watts, downlink = self._harvest(sums := self.sums_at(point))
+        coupling = self.coupling(point) if coupling is None else coupling
+        return self.prices_at(self.sums_at(point), coupling)
+
+    def prices_at(self, sums: Tensor, coupling: Tensor) -> Prices:
+        """At sums [C, F] and the coupling [C]."""
+        uplink, watts, downlink = self._harvest(sums)
         harvested, slope = self.harvester.power_and_slope(watts)
         scale = self.unit_snr * downlink.mean(harvested)
-        inr = self.unit_inr * (self.coupling(point) if coupling is None else coupling)
-        value, by_snr, by_inr = self.utility.margins(scale * uplink, inr)
+        value, by_snr, by_inr = self.utility.margins(scale * uplink, self.unit_inr * coupling)
         by_harvest = by_snr * self.unit_snr * uplink
         by_gain = (by_harvest * self.received)[..., None] * slope
         prices = Prices(value, sums, by_snr * scale, by_gain, by_inr * self.unit_inr, by_gain.mT)

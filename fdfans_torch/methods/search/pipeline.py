@@ -16,6 +16,7 @@ from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.aligned import aligned_patterns
 from fdfans_torch.methods.search.anchor import FINAL_SMOOTHING, first_model, model_around
 from fdfans_torch.methods.search.exchange import Places, exchange_step
 from fdfans_torch.methods.search.field import Field, Point
@@ -35,9 +36,10 @@ from fdfans_torch.support.limits import require_lattice
 
 # Numbers of all starts, and of the channels on the lattice, that are held at once.
 _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
-_LATTICE_NUMBERS = {"cpu": 2**23, "other": 2**29}
+_LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
+_PATTERNS = 8  # of phases, that are tried for each aligned start
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
 
@@ -64,6 +66,21 @@ def exchange(
     return point
 
 
+def _aligned(
+    model: LocalModel, point: Point, places: Places, plan: SearchPlan, context: Context
+) -> Point:
+    """Each instance's first starts take the best patterns of phases, and their antennas follow."""
+    count, taken = len(point) // len(context), min(plan.aligned_starts, plan.starts)
+    chance = context.uniform(_PATTERNS * taken, point.channel.shape[1], draw=6)
+    aim = aligned_patterns(model[::count], point[::count], places.channels, chance)
+    index = indices(torch.arange(len(point), device=aim.device) % count < taken)
+    model, some, aim = model[index], point[index], aim[:, :taken].flatten(0, 1)[:, None]
+    some = some.replace(beams=aim @ some.channel.conj() * some.tx[:, None])
+    for _ in range(plan.exchange_steps):
+        some = exchange_step(model, some, places, plan, aim)
+    return put(point, index, steer(model, some, plan.beam_steps, plan.tolerance))
+
+
 def _stage(
     starts: Population, model: LocalModel, plan: SearchPlan, free: Freedom, number: int
 ) -> Population:
@@ -73,8 +90,8 @@ def _stage(
         point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
     beams = _between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
     point = model.renewed(point, round(beams))
-    if not free.positions:
-        return starts.replace(point=steer(model, point, steps, plan.tolerance))
+    if not (free.positions and steps):
+        return starts.replace(point=steer(model, point, steps or plan.beam_steps, plan.tolerance))
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
     point, overrating = polish(model, point, starts.region, softness, steps, plan.tolerance)
     return starts.replace(point=point, overrating=overrating)
@@ -113,8 +130,10 @@ def _search(
             continue
         if number == 0 or (number == hoped and plan.first_step != plan.last_step):
             places = Places.of(problem, plan.first_step if number < hoped else plan.last_step)
-        steps = plan.exchange_steps + plan.opening_steps * (number == 0)
-        point = exchange(model, starts.point, places, plan, steps)
+        point, steps = starts.point, plan.exchange_steps + plan.opening_steps * (number == 0)
+        if number == 0 and free.beams and plan.aligned_starts and plan.own_starts:
+            point = _aligned(model, point, places, plan, context)
+        point = exchange(model, point, places, plan, steps)
         point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
         starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
     starts = starts.guarded(smoothing)[0] if guard else starts

@@ -33,7 +33,8 @@ class SearchPlan:
         parted_starts: with TX and RX in opposite corners.
         stretched_starts: with the grid stretched at random, and with other splits into TX and RX.
         scattered_starts: with every antenna at a random place, and with other splits.
-        favour: the spread of the random weights that the users have in the first pass, so that
+        aligned_starts: how many of all these begin the exchange with beams from `aligned.py`.
+        favour: the spread of the random weights that the users have in the hoped passes, so that
             the starts seek different peaks.
         finalists: how many own starts last to the end, and get the exact time and power.
         passes: of the exchange.
@@ -68,6 +69,7 @@ class SearchPlan:
     parted_starts: int = _field(0, 0, 4)
     stretched_starts: int = _field(0, 0, MOST_STARTS)
     scattered_starts: int = _field(0, 0, MOST_STARTS)
+    aligned_starts: int = _field(0, 0, 100)
     favour: float = _field(0.0, 0, 4)
     finalists: int = _field(1, 1, MOST_STARTS)
     passes: int = _field(0, 0, 100)
@@ -81,7 +83,7 @@ class SearchPlan:
     trials: int = _field(1, 1, 16)
     exact_moves: bool = False
     stages: int = _field(1, 1, 100)
-    polish_steps: int = _field(6, 0, 10_000)
+    polish_steps: int = _field(4, 0, 10_000)
     role_steps: int = _field(4, 0, 100)
     first_softness: float = _field(0.15, 1e-4, 1)
     last_softness: float = _field(0.15, 1e-4, 1)

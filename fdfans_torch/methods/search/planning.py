@@ -16,7 +16,9 @@ _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-ord
 _FEW_USERS = 4  # up to which the best layouts for different users are rivals at any SNR
 _SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
 _SCATTERED_ANTENNAS = 1000  # in all starts of a few antennas whose rates are held
+_STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
 _MOST_SPLITS = 70  # that are all tried as starts: those of 8 groups
+_NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
 _THOROUGH_ANTENNAS = 768  # in all starts of an instance
@@ -66,7 +68,6 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
             stretched_starts=23,
             passes=0,
             polish_steps=20,
-            role_steps=1,
             first_softness=0.05,
             first_beams=min(beams, 4),
         )
@@ -75,9 +76,11 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
             stretched_starts=23, passes=6, hoped_passes=0, trials=4, beam_steps=4
         )
     return plan.replace(
-        stretched_starts=11,
-        passes=4,
-        hoped_passes=3,
+        stretched_starts=max(_STEERED_ANTENNAS // problem.array.size, 3) - 1,
+        aligned_starts=3,
+        passes=3,
+        hoped_passes=2,
+        opening_steps=0,
         trials=1,
         first_beams=1,
         stages=1,
@@ -89,6 +92,7 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
 def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     """Each antenna matters so much that the search is thorough at once, which costs little."""
     plan = plan.replace(
+        stretched_starts=min(plan.stretched_starts, 11),
         scattered_starts=15,
         favour=1.0,
         finalists=4,
@@ -129,6 +133,8 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
 def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
     """The default plan."""
     array, plan = problem.array, SearchPlan()
+    if array.groups <= _NEIGHBOURING_SPLITS:
+        plan = plan.replace(role_steps=1)
     if is_coupled(problem) and (free.positions or free.roles):
         plan = plan.replace(parted_starts=2)
     # Without interference an antenna's worth is smooth, and the polish alone finds its top.
@@ -183,6 +189,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         stretched_starts=min(2 * usual.stretched_starts + more, MOST_STARTS),
         scattered_starts=min(2 * usual.scattered_starts + more, MOST_STARTS),
         finalists=min(usual.finalists + more // 3, MOST_STARTS),
+        aligned_starts=min(4 * usual.aligned_starts, 100),
         favour=1.0,
         hoped_passes=min(usual.hoped_passes, 1),
         passes=max(usual.passes, 3) if usual.passes else 0,

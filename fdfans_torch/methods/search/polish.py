@@ -68,6 +68,7 @@ def polish(
     size, following = point.x.shape[1], model.following_at(point)
     softness *= min(0.5 if region.independent else region.spacing, 0.5, 2 * region.reach)
     scale, steepness = math.sqrt(_CURVATURE / size), _STEEPNESS / (size * softness)
+    precision = model.field.packed_sources.dtype
 
     def moved(variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor) -> Point:
         beams = fixed.point.beams
@@ -84,7 +85,7 @@ def polish(
         prices = model.prices(point, coupling)
         by_beams = model.by_beams(prices, point)
         by_channel = model.by_channel(prices, point).baddbmm_(fixed.given.mT, by_beams.conj())
-        penalty, push = region.penalty(places)
+        penalty, push = region.penalty(places, precision)
         stiffness = model.utility.contrast * steepness
         slopes = adjoint(by_channel) - push * stiffness[:, None]
         slopes.addcmul_(prices.by_coupling[:, None], by_place).div_(scale)
@@ -99,5 +100,6 @@ def polish(
     fixed, least = _Fixed(model, point, following), tolerance * model.utility.span
     found, _ = quasi_newton.maximise(in_cache, start, fixed, tolerance=least, limit=steps)
     x, z = (places := found[:, : 2 * size] / scale).chunk(2, 1)
-    fall = region.penalty(places)[0] * model.utility.contrast * (2 * steepness) / model.utility.span
+    penalty = region.penalty(places, precision)[0]
+    fall = penalty * model.utility.contrast * (2 * steepness) / model.utility.span
     return moved(found, fixed, model.field.at(x, z), x, z), fall
