@@ -1,6 +1,6 @@
 """Beams to begin at: patterns of the users' phases that line up at many places of the lattice.
 
-A TX antenna at u gets the weight v(u) = Σ c·conj(h(u)), and the best places are those of the highest
+A TX antenna at u gets the weight v(u) = Σ c·conj(h(u)), and the best places have the highest
 |v|. Relax the antennas to a density ∝ |v|⁴ over the lattice, without boxes or spacing. The sums of
 the local model are then two matrix products, and its `following` is the next c. This is a
 generalised power iteration, and costs a small share of an exchange step for each pattern.

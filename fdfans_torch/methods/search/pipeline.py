@@ -23,7 +23,7 @@ from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
-from fdfans_torch.methods.search.polish import polish, steer
+from fdfans_torch.methods.search.polish import overrating, polish, steer
 from fdfans_torch.methods.search.population import Population, leaders
 from fdfans_torch.methods.search.regroup import regroup
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
@@ -39,6 +39,7 @@ _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
 _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
+_ROUNDING = 0.25  # of a count of starts
 _PATTERNS = 8  # of phases, that are tried for each aligned start
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
@@ -93,8 +94,11 @@ def _stage(
     if not (free.positions and steps):
         return starts.replace(point=steer(model, point, steps or plan.beam_steps, plan.tolerance))
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
-    point, overrating = polish(model, point, starts.region, softness, steps, plan.tolerance)
-    return starts.replace(point=point, overrating=overrating)
+    point = polish(model, point, starts.region, softness, steps, plan.tolerance)
+    if number + 1 == plan.stages:  # nothing more is ranked by the point as it is
+        return starts.replace(point=point)
+    point = point if free.beams else point.replace(channel=starts.field.at(point.x, point.z))
+    return starts.replace(point=point, overrating=overrating(model, point, starts.region, softness))
 
 
 def _search(
@@ -112,9 +116,9 @@ def _search(
     starts = Population(problem[index], field[index], point, point, zeros, damping, region, scheme)
     for number in range(rounds):
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
-        kept = min(plan.starts, round(_between(plan.starts or 1, plan.finalists, number, rounds)))
-        ranking = len(problem), kept, count - plan.starts
-        if number >= hoped:
+        kept = int(_between(plan.starts or 1, plan.finalists, number, rounds) + _ROUNDING)
+        ranking = len(problem), min(kept, plan.starts), count - plan.starts
+        if number >= hoped and not (number == plan.passes > hoped and plan.kept_model):
             starts, found = (starts.guarded if guard and number else starts.scored)(smoothing)
             starts = starts[best := leaders(found.merit, *ranking)]
             damped = starts.damping[:, None] if guard else None
@@ -122,7 +126,7 @@ def _search(
         elif number == 0:
             model, scheduled = first_model(problem, field, layout, plan, context)
             starts = starts.replace(scheduled=scheduled)
-        else:  # while the starts share the first model, that ranks them too
+        else:  # the starts keep their model, which ranks them too
             best = leaders(model.value_at(starts.point), *ranking)
             starts, model = starts[best], model[best]
         if number >= plan.passes:

@@ -47,6 +47,7 @@ class SearchPlan:
         wide_offers: whether places are offered too that only one antenna may want: see `peaks.py`.
         trials: how many sets of moves are tried in a step, from one move to all.
         exact_moves: whether each single move is valued by the local model, not to first order.
+        kept_model: whether the first stage keeps the last pass's model. That suits a single start.
         stages: of the polish.
         polish_steps: in one stage.
         role_steps: swaps of groups before each stage.
@@ -82,6 +83,7 @@ class SearchPlan:
     wide_offers: bool = False
     trials: int = _field(1, 1, 16)
     exact_moves: bool = False
+    kept_model: bool = False
     stages: int = _field(1, 1, 100)
     polish_steps: int = _field(4, 0, 10_000)
     role_steps: int = _field(4, 0, 100)

@@ -105,6 +105,7 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         offers=4,
         trials=3,
         exact_moves=True,
+        kept_model=False,
         stages=max(plan.stages, 2),
         polish_steps=max(plan.polish_steps, 12),
         first_softness=0.03,
@@ -139,12 +140,13 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
         plan = plan.replace(parted_starts=2)
     # Without interference an antenna's worth is smooth, and the polish alone finds its top.
     if free.positions and (has_peaks(problem) or array.port_step > 0):
-        plan = plan.replace(passes=2, trials=4 if goal_of(problem).holds_rates else 1)
+        held = goal_of(problem).holds_rates
+        plan = plan.replace(passes=2, trials=4 if held else 1, kept_model=not (held or free.beams))
         if array.independent and not free.beams:  # nobody waits for another's place
             plan = plan.replace(exchange_steps=1, opening_steps=0)
         # The exchange leaves any start, so parted ones serve a weak coupling too.
         if plan.parted_starts:
-            plan = plan.replace(shifted_start=False, passes=3)
+            plan = plan.replace(shifted_start=False, passes=3, polish_steps=6)
     if has_peaks(problem) and problem.users <= _FEW_USERS:
         plan = plan.replace(sensitivity=0.0)
     if free.beams:
@@ -196,6 +198,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         exchange_steps=max(usual.exchange_steps, 5),
         last_step=min(usual.last_step, 1 / 8),
         wide_offers=packed,
+        kept_model=False,
         trials=max(usual.trials, 4),
         stages=max(usual.stages, 4),
         polish_steps=max(usual.polish_steps, 40),

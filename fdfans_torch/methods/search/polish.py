@@ -57,18 +57,30 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
     return point.replace(beams=_unpacked(found, point.beams))
 
 
+def _stiffness(model: LocalModel, region: Region, softness: float) -> Tensor:
+    """G/δ [C]. The users' fields are independent, so Σψ varies over the array by ‖u‖."""
+    softness *= min(0.5 if region.independent else region.spacing, 0.5, 2 * region.reach)
+    return model.utility.weights.norm(dim=-1) * (_STEEPNESS / (region.rest.shape[1] * softness))
+
+
+def overrating(model: LocalModel, point: Point, region: Region, softness: float) -> Tensor:
+    """The fall [C] in ln(value) if a polished point kept the limits.
+
+    To first order that is the multipliers times the violations, which is twice the penalty.
+    """
+    penalty, _ = region.penalty(torch.cat((point.x, point.z), 1))
+    return 2 * penalty * _stiffness(model, region, softness) / model.utility.span
+
+
 def polish(
     model: LocalModel, point: Point, region: Region, softness: float, steps: int, tolerance: float
-) -> tuple[Point, Tensor]:
+) -> Point:
     """Positions and beams, with the `softness` δ. The result may break the spacing by about δ.
 
-    Beside it comes the fall [C] in ln(value) that keeping the limits would cost. To first order
-    that is the multipliers times the violations, which is twice the penalty.
+    Its channel is out of date, unless the beams needed it.
     """
     size, following = point.x.shape[1], model.following_at(point)
-    softness *= min(0.5 if region.independent else region.spacing, 0.5, 2 * region.reach)
-    scale, steepness = math.sqrt(_CURVATURE / size), _STEEPNESS / (size * softness)
-    precision = model.field.packed_sources.dtype
+    scale, precision = math.sqrt(_CURVATURE / size), model.field.packed_sources.dtype
 
     def moved(variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor) -> Point:
         beams = fixed.point.beams
@@ -81,12 +93,13 @@ def polish(
         model, places = fixed.model, variables[:, : 2 * size] / scale
         channel, adjoint = model.field.with_adjoint(*places.chunk(2, 1))
         point = moved(variables, fixed, channel, *places.chunk(2, 1))
-        coupling, by_place = model.interference.with_slopes(point.x, point.z, point.tx, point.rx)
+        narrow = (each.to(precision) for each in (point.x, point.z, point.tx, point.rx))
+        coupling, by_place = model.interference.with_slopes(*narrow)
         prices = model.prices(point, coupling)
         by_beams = model.by_beams(prices, point)
         by_channel = model.by_channel(prices, point).baddbmm_(fixed.given.mT, by_beams.conj())
         penalty, push = region.penalty(places, precision)
-        stiffness = model.utility.contrast * steepness
+        stiffness = _stiffness(model, region, softness)
         slopes = adjoint(by_channel) - push * stiffness[:, None]
         slopes.addcmul_(prices.by_coupling[:, None], by_place).div_(scale)
         return prices.value - penalty * stiffness, torch.cat((slopes, _packed(by_beams)), 1)
@@ -99,7 +112,5 @@ def polish(
     start = torch.cat((point.x * scale, point.z * scale, free), 1)
     fixed, least = _Fixed(model, point, following), tolerance * model.utility.span
     found, _ = quasi_newton.maximise(in_cache, start, fixed, tolerance=least, limit=steps)
-    x, z = (places := found[:, : 2 * size] / scale).chunk(2, 1)
-    penalty = region.penalty(places, precision)[0]
-    fall = penalty * model.utility.contrast * (2 * steepness) / model.utility.span
-    return moved(found, fixed, model.field.at(x, z), x, z), fall
+    x, z = (found[:, : 2 * size] / scale).chunk(2, 1)
+    return moved(found, fixed, model.field.at(x, z) if free.numel() else point.channel, x, z)

@@ -108,11 +108,6 @@ class Utility(Batch):
         others = self.replace(sharpness=torch.full_like(self.span, _OFF_ONE))
         return where(need.amax(-1) > 0, least, others)
 
-    @property
-    def contrast(self) -> Tensor:
-        """‖u‖ [B]. The users' fields are independent, so Σψ varies over the array in proportion."""
-        return self.weights.norm(dim=-1)
-
     def value(self, snr: Tensor, inr: Tensor) -> Tensor:
         """Σψ or the soft minimum, [..., B], at g [..., B, K] and t [..., B]."""
         return self._at(self._ratios(snr, inr)[0])[0]
