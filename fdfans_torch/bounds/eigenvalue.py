@@ -5,13 +5,13 @@ import math
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.search.starts import all_splits
 from fdfans_torch.model.gains import channel_at
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import choose
 from fdfans_torch.numerics.floats import squared
 from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.physics.array import all_splits
 
 _ENUMERATED = 8  # groups
 

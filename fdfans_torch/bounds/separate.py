@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.search.starts import all_splits
 from fdfans_torch.model.gains import gains_at, role_sums
 from fdfans_torch.model.link import Link, power_budget, unit_link
 from fdfans_torch.model.problem import Problem, is_coupled
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.kernels import in_pieces, kernel
+from fdfans_torch.physics.array import all_splits
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.geometry import distinct_pairs
 

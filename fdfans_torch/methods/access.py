@@ -4,16 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from typing import Self
 
+import torch
 from torch import Tensor
 
-from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import Gains
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.floats import TINY
 
 
 class Effort(Enum):
@@ -22,6 +24,37 @@ class Effort(Enum):
     ROUGH = "a relaxation, well enough to rank layouts and to price their gains"
     NEARBY = "the local optimum that is nearest to a given schedule"
     FULL = "the best that can be found"
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers(Batch):
+    """At the best schedule, a WSR under `weights` has the objective's slopes in the gains."""
+
+    _ragged = ("prices",)
+
+    weights: Tensor  # [B, K] λ, the Lagrange multipliers of the rates, to any common scale
+    curvature: Tensor  # [B, K] c from 0 to 1, as in `Objective.curvature`
+    floor_weights: Tensor  # [B, K] ν, the part of λ that is owed to a required rate
+    prices: Tensor  # [B, n] what a schedule's method needs to begin here again; zeros if nothing
+
+    @classmethod
+    def of(
+        cls, curvature: float, own: Tensor, floor_weights: Tensor, prices: Tensor | None = None
+    ) -> Self:
+        """From the objective's curvature, its `own` part of λ, and ν.
+
+        A required rate makes its part of the multiplier fall as steeply as under max-min.
+        """
+        weights, bent = own + floor_weights, curvature * own + floor_weights
+        unit = weights.amax(-1, keepdim=True).clamp(min=TINY)
+        prices = unit.new_zeros(len(unit), 2) if prices is None else prices
+        return cls(weights / unit, bent / weights.clamp(min=TINY), floor_weights / unit, prices)
+
+    @classmethod
+    def linear(cls, weights: Tensor, prices: Tensor | None = None) -> Self:
+        """Those of a WSR."""
+        none = torch.zeros_like(weights)
+        return cls(weights, none, none, none.new_zeros(len(none), 2) if prices is None else prices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +73,8 @@ ScheduleMethod = Callable[[Link], Scheduled]
 class Access(ABC):
     """How the users share the uplink. The search and the loop get time and power only from this.
 
-    A new protocol also needs its own rates in `model/link.py`, a `Utility` that fits them, and its
-    own bound in `bounds/upper.py`.
+    A new protocol also needs its own `Gains` and rates in `model/`, sums and a `Utility` in the
+    local model, and best cases in `bounds/`. Results and reports assume one slot for each user.
     """
 
     @abstractmethod

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-from fdfans_torch.methods.own import LayoutMethod, guarded, method_name
+from fdfans_torch.methods.own import LayoutMethod, guarded
 from fdfans_torch.methods.registry import BLOCKS, LAYOUT_BLOCKS, choices_of
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.model.schemes import Scheme
@@ -13,6 +13,7 @@ from fdfans_torch.physics.channel import WAVEFRONTS
 from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.limits import LARGEST_SEED
 from fdfans_torch.support.presets import preset_values
+from fdfans_torch.support.user_code import method_name
 
 _LARGEST_SETTING = 10**18
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")

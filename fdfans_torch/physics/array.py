@@ -1,6 +1,7 @@
 """The antenna array: its grid at rest, its groups, and the room that its antennas have."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, field
 
@@ -165,3 +166,11 @@ def _spans(array: AntennaArray, axis: int, step: float) -> tuple[tuple[float, fl
         (-math.floor(_ROUNDING - low / step) * step, math.floor(high / step + _ROUNDING) * step)
         for low, high in spans
     )
+
+
+@functools.cache
+@torch.inference_mode(False)
+def all_splits(groups: int, device: torch.device) -> Tensor:
+    """Masks [S, N] of the TX groups of every balanced split. Group 0 sends in the first half."""
+    chosen = itertools.combinations(range(groups), groups // 2)
+    return torch.tensor([[group in tx for group in range(groups)] for tx in chosen], device=device)

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, Self
 
-from fdfans_torch.methods.own import method_name
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError, require_choice, require_number
+from fdfans_torch.support.user_code import method_name
 
 _TIME = "%Y-%m-%d_%H-%M-%S"
 DATED, DATED_FOLDER = f"outputs/{_TIME}", f"outputs/${{now:{_TIME}}}"  # for strftime, for Hydra

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.candidate import Candidate
-from fdfans_torch.methods.plain_beams import joined, lacks_beams, without_beams
 from fdfans_torch.model.allocation import THOROUGH_PLAN, Allocation, Layout, Proposals
 from fdfans_torch.model.constraints import layout_feasible
+from fdfans_torch.model.joining import joined, lacks_beams, without_beams
 from fdfans_torch.model.link import schedule_of
 from fdfans_torch.model.rounding import is_feasible
 from fdfans_torch.numerics.batch import best_copies, columns_of, indices, put, where

@@ -8,18 +8,11 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.access import Scheduled
+from fdfans_torch.methods.access import Multipliers, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.multipliers import Multipliers
 from fdfans_torch.methods.own import LayoutMethod
-from fdfans_torch.methods.plain_beams import (
-    joined,
-    lacks_beams,
-    marked,
-    matched_beams,
-    without_beams,
-)
+from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
 from fdfans_torch.methods.search.anchor import sensitivity
 from fdfans_torch.methods.search.pipeline import converged, search
@@ -28,6 +21,7 @@ from fdfans_torch.methods.search.planning import local_plan, plan_for, thorough_
 from fdfans_torch.methods.settings import Solver, layout_methods
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.constraints import layout_feasible
+from fdfans_torch.model.joining import joined, lacks_beams, marked, without_beams
 from fdfans_torch.model.problem import Problem, has_beams
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch, indices, put, repeated, where

@@ -13,9 +13,6 @@ L must be stationary in the beams too. Beams that stop ε short of that cost the
 slopes ε, so `stationary_beams` takes those of the search the rest of the way.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import torch
 from torch import Tensor
 
@@ -26,41 +23,15 @@ from fdfans_torch.model.link import Schedule, allocation_of, link_at, schedule_o
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.floats import squared
+from fdfans_torch.numerics.given_slopes import tied
 from fdfans_torch.numerics.kernels import own_modes
 from fdfans_torch.numerics.quasi_newton import maximise
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.harvesters.averaged import Averaged
-from fdfans_torch.support.errors import InputError
 
 _FIRST_GAP = 1e-6  # so that the multipliers are those of the solution's own local optimum
 _BEAM_WIDTH = 1e-3  # the best beams put users on the harvester's corners, so these are rounded
 _BEAM_GAP, _BEAM_GAIN, _BEAM_STEPS = 1e-8, 1e-10, 200  # a step's first gap, least gain, and count
-
-
-class _Tied(torch.autograd.Function):
-    """A value [B], tied to tensors [B, ...] by its slopes in them.
-
-    The slopes depend on the same tensors in a way that is not known, so each is tied by None.
-    """
-
-    @staticmethod
-    def forward(context: Any, value: Tensor, slopes: list[Tensor] | None, *to: Tensor) -> Tensor:
-        context.slopes, context.tracked = slopes, to
-        return value.clone()
-
-    @staticmethod
-    def backward(context: Any, by_value: Tensor) -> tuple[Tensor | None, ...]:
-        if context.slopes is None:
-            raise InputError(
-                "differentiable=True gives first derivatives alone: the envelope theorem does not "
-                "say how the optimum moves. For a second derivative, take finite differences of "
-                "the first."
-            )
-        slopes = (_tied(slope, None, *context.tracked) for slope in context.slopes)
-        return None, None, *(by_value.view(-1, *[1] * (each.dim() - 1)) * each for each in slopes)
-
-
-_tied: Callable[..., Tensor] = _Tied.apply  # which torch gives no types
 
 
 def with_slopes(
@@ -90,7 +61,7 @@ def with_slopes(
             found = torch.autograd.grad(total, leaves, materialize_grads=True)
         for slope, part in zip(slopes, found, strict=True):
             slope[index] = part[:, *map(slice, slope.shape[1:])].to(slope.dtype)
-    value = _tied(solution.value, slopes, *tracked.values())
+    value = tied(solution.value, slopes, *tracked.values())
     if OBJECTIVES[problem.objective].is_weighted_sum:
         solution = solution.replace(wsr=solution.wsr + (value - solution.value))
     return solution.replace(value=value)

@@ -3,54 +3,23 @@
 import warnings
 from difflib import get_close_matches
 
-from fdfans_torch.methods.own import method_name
 from fdfans_torch.methods.registry import BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods
-from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.ranges import RANGES, require_box, require_range
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.validity import require_valid
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.beams import BEAMS
-from fdfans_torch.support.errors import InputError, Number, unknown_choice
-from fdfans_torch.support.limits import HIGHEST_PAPR, LEAST_CLEARANCE
+from fdfans_torch.support.errors import InputError, unknown_choice
+from fdfans_torch.support.user_code import method_name
 
 
 def require_solvable(problem: Problem, solver: Solver, scheme: Scheme) -> None:
     """Raise an `InputError` that names the cause. Instances that are not finite pass."""
-    for name, allowed in RANGES.items():
-        require_range(name, getattr(problem, name), allowed)
-    # Float32 may have rounded a ratio at the limit to just beyond it.
-    require_range("p_peak/p_avg", problem.p_peak / problem.p_avg, Number(0, 1.001 * HIGHEST_PAPR))
-    require_box(problem.array, problem.wavelength)
-    if problem.array.size == 1 and not scheme.shares_antennas:
-        raise InputError(
-            f"One antenna must both send and receive, which {scheme.name} does not allow. "
-            "Use scheme=hd_fans_full."
-        )
-    if scheme.moves:
-        _require_clearance(problem)
-    goal_of(problem).require_optimum()
+    require_valid(problem, scheme)
     _require_capable(problem, solver)
     layout_methods(solver, scheme)  # a user's method that is missing fails here
     _require_options(solver)
-
-
-def _require_clearance(problem: Problem) -> None:
-    """An antenna that could stand on a source would have no highest gain."""
-    points = problem.source_positions.detach()
-    near = (points[..., 1].abs() < LEAST_CLEARANCE * problem.wavelength) & (
-        problem.source_gains != 0
-    )
-    places, found = near.nonzero().cpu(), points[near].cpu().numpy()
-    touching = problem.array.distance_to(found) < LEAST_CLEARANCE * problem.wavelength
-    if problem.array.box_side and touching.any():
-        instance, user, _ = places[touching.argmax()].tolist()
-        point = ", ".join(f"{round(value, 12):g}" for value in found[touching.argmax()].tolist())
-        raise InputError(
-            f"User {user + 1} of instance {int(problem.instance_id[instance])} has a source at "
-            f"({point}) m, where an antenna can be. Move it off the array's area."
-        )
 
 
 def _require_capable(problem: Problem, solver: Solver) -> None:

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.plain_beams import lacks_beams
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
-from fdfans_torch.model.estimate import estimated, has_errors, without_errors
+from fdfans_torch.model.estimate import estimated, has_errors
 from fdfans_torch.model.fitting import fitted_layout
+from fdfans_torch.model.joining import lacks_beams
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
-from fdfans_torch.model.tracking import require_current, require_untransformed
-from fdfans_torch.numerics.batch import choose, in_runs, indices, map_tensors, put, where
+from fdfans_torch.model.tracking import require_untransformed
+from fdfans_torch.model.validity import checked_design, exact_problem, require_problem
+from fdfans_torch.numerics.batch import choose, in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.refusals import require_differentiable, require_solvable
@@ -56,41 +57,6 @@ def settle(solver: Solver, problem: Problem, scheme: str, instances: int | None 
     return solver.replace(batch_size=batch_size, compile=bool(compiled and compiler_works(device)))
 
 
-def _own_copy(problem: Problem) -> Problem:
-    """In float64 and outside the caller's graph. Autograd could not use inference tensors."""
-    with torch.inference_mode(False):
-        usable = map_tensors(problem, lambda each: each.clone() if each.is_inference() else each)
-        return usable.detach().to(torch.float64)
-
-
-def _checked_design(problem: Problem, design: Problem) -> Problem:
-    """An estimate whose allocations are all feasible for the problem."""
-    require_type("design", design, Problem)
-    if design.weights.shape != problem.weights.shape:
-        sizes = list(design.weights.shape), list(problem.weights.shape)
-        raise InputError(f"design has {sizes[0]} instances and users, but the problem {sizes[1]}.")
-    if design.array != problem.array:
-        raise InputError(f"design has another array than the problem: {design.array}.")
-    design = design.to(problem.device, torch.float64)
-    for name in ("p_avg", "p_peak", "user_mask"):
-        if not torch.allclose(getattr(design, name), getattr(problem, name), rtol=1e-6, atol=0):
-            raise InputError(f"design must have the problem's {name}.")
-    return _own_copy(estimated(design).replace(p_avg=problem.p_avg, p_peak=problem.p_peak))
-
-
-def _require_problem(problem: Problem) -> None:
-    if not isinstance(problem, Problem) or len(problem) == 0:
-        raise InputError("Expected a Problem with at least one instance, as Scenario.sample gives.")
-    require_untransformed("A solver", vars(problem).values())
-    require_current(vars(problem))
-
-
-def _exact(problem: Problem) -> Problem:
-    """The problem as results are scored on it."""
-    _require_problem(problem)
-    return _own_copy(without_errors(problem).replace(wavefront="exact"))
-
-
 def _candidates(problem: Problem, start: Start | None, scheme: Scheme) -> list[Layout | Allocation]:
     given: Any = start if isinstance(start, list | tuple) else [] if start is None else [start]
     for candidate in given:
@@ -111,15 +77,15 @@ def solve_batches(
     precision: torch.dtype = torch.float64,
 ) -> Iterator[Solution]:
     """One float64 solution for each batch of the problem, in order."""
-    exact = _exact(problem)
+    exact = exact_problem(problem)
     require_type("solver", solver, Solver)
     if design is None and problem.wavefront != "exact":
         solver = solver.replace(wavefront=problem.wavefront)
     source = None
     if design is not None:
-        design, source = _checked_design(exact, design), "given"
+        design, source = checked_design(exact, design), "given"
     elif has_errors(problem):
-        design, source = _exact(estimated(problem)), "estimate"
+        design, source = exact_problem(estimated(problem)), "estimate"
     definition, solver = find_scheme(scheme), settle(solver, exact, scheme)
     if design is not None:
         require_solvable(design, solver, definition)
@@ -141,7 +107,7 @@ def _differentiable(
     """With slopes. Where the beams were `searched` [B], they are first taken to their optimum."""
     if found.allocation.beams is None or len(chosen := indices((found.value > 0) & searched)) == 0:
         return with_slopes(problem, found, size, None, own)
-    exact, best = _exact(problem), found.allocation.to(torch.float64)
+    exact, best = exact_problem(problem), found.allocation.to(torch.float64)
     with own_modes(problem.device, compiled=False):
         best = put(best, chosen, in_runs(stationary_beams, size, exact[chosen], best[chosen]))
     again = allocate(problem, best.layout, scheme=found.scheme)
@@ -174,7 +140,7 @@ def solve(
     in the problem's tensors, and the search's beams are taken closer to their optimum for that.
     `progress` shows a bar, which moves with each batch.
     """
-    _require_problem(problem)
+    require_problem(problem)
     solver, parts = solver or Solver(), []
     if differentiable:
         require_type("solver", solver, Solver)
@@ -203,10 +169,10 @@ def allocate(
     With estimation errors they are the best on the estimate, and are scored on the true channel.
     `differentiable` is as in `solve`, and gives the slopes in the layout's tensors too.
     """
-    exact, definition = _exact(problem), find_scheme(scheme)
+    exact, definition = exact_problem(problem), find_scheme(scheme)
     require_type("layout", layout, Layout)
     require_untransformed("A solver", vars(layout).values())
-    estimate = _exact(estimated(problem)) if has_errors(problem) else None
+    estimate = exact_problem(estimated(problem)) if has_errors(problem) else None
     solver = settle(Solver(positions="none", roles="none", compile=False), exact, scheme)
     if differentiable:
         require_differentiable(solver, designed=estimate is not None)

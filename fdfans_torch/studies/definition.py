@@ -10,7 +10,6 @@ from typing import Any
 
 from fdfans_torch.io.reports.appearance import STYLES, Appearance, Look
 from fdfans_torch.io.reports.chart import Axis
-from fdfans_torch.methods.own import method_name
 from fdfans_torch.studies.appearance import (
     appearance_of,
     axis_of,
@@ -23,6 +22,7 @@ from fdfans_torch.studies.labels import AXES, COURSES, METRICS, SCORED, metric_l
 from fdfans_torch.studies.point import Point, anchored, dotted
 from fdfans_torch.support.errors import InputError, require_choice
 from fdfans_torch.support.files import naming
+from fdfans_torch.support.user_code import method_name
 
 # Each key of a figure, and the type of its value.
 _FIGURE: dict[str, type] = {

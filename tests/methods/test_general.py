@@ -11,8 +11,7 @@ import torch
 from torch.nn.functional import pad
 
 import fdfans_torch as fd
-from fdfans_torch.methods.access import Effort
-from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.access import Effort, Multipliers
 from fdfans_torch.methods.time_power import interior_point
 from fdfans_torch.methods.time_power.common_rate import common_rate_optimum
 from fdfans_torch.methods.time_power.optimum import optimum_of

@@ -79,9 +79,8 @@ def _hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: floa
     tx, rx = (role.to(problem.dtype) for role in (layout.tx, layout.rx))
     down, up = (peak_gains(problem) * role.sum(-1, keepdim=True) for role in (tx, rx))
     downlink = Downlink.single(BEAMS[problem.beam].summed_share(down, tx))
-    return evaluate(
-        problem, layout, scheme, Effort.ROUGH, None, smoothing, Gains(downlink, up, down)
-    )
+    gains = Gains(downlink, up, down)
+    return evaluate(problem, layout, scheme, Effort.ROUGH, None, smoothing, gains)
 
 
 def model_around(
@@ -123,11 +122,8 @@ def first_model(
     count, smoothing = len(starts) // len(problem), plan.first_smoothing
     # The coupling to hope for is that of a parted start, if there is one.
     parted = int(plan.shifted_start) if plan.parted_starts else 0
-    typical = starts[min(parted, count - 1) :: count]
-    found, index = (
-        _hoped_for(problem, typical, context.scheme_definition, smoothing),
-        owners(problem, count),
-    )
+    typical, index = starts[min(parted, count - 1) :: count], owners(problem, count)
+    found = _hoped_for(problem, typical, context.scheme_definition, smoothing)
     model = model_around(problem, field, found, smoothing)[index]
     if plan.favour:
         factors = (1 / context.uniform(count, problem.users, draw=4) - 1) ** plan.favour

@@ -85,11 +85,11 @@ class LocalModel(Batch, ABC):
         prices = Prices(value, sums, by_snr * scale, by_gain, by_inr * self.unit_inr, by_gain.mT)
         return self.for_beams(prices, downlink, by_harvest, harvested)
 
-    @abstractmethod
     def for_beams(
         self, prices: Prices, downlink: Downlink, by_harvest: Tensor, harvested: Tensor
     ) -> Prices:
         """With their last two fields, from the slopes [C, K] in the watts `harvested` [C, K, R]."""
+        return prices._replace(following=prices.following[:, :0])
 
     @abstractmethod
     def sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:

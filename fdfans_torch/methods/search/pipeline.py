@@ -118,7 +118,8 @@ def _search(
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
         kept = int(_between(plan.starts or 1, plan.finalists, number, rounds) + _ROUNDING)
         ranking = len(problem), min(kept, plan.starts), count - plan.starts
-        if number >= hoped and not (number == plan.passes > hoped and plan.kept_model):
+        keeps = plan.kept_model and plan.stages == 1 and number == plan.passes > hoped
+        if number >= hoped and not keeps:
             starts, found = (starts.guarded if guard and number else starts.scored)(smoothing)
             starts = starts[best := leaders(found.merit, *ranking)]
             damped = starts.damping[:, None] if guard else None
@@ -176,9 +177,8 @@ def search(
         plan = plan.replace(passes=0)
 
     def of_some(some: Problem, context: Context, base: Layout, *given: Layout) -> Finalists:
-        return _search(
-            some, all_starts(some, base, given, plan, free, context), context, plan, free
-        )
+        starts = all_starts(some, base, given, plan, free, context)
+        return _search(some, starts, context, plan, free)
 
     size = instances_at_once(problem, plan.starts + len(given), plan, free)
     found = in_runs(of_some, size, problem, context, base, *given)

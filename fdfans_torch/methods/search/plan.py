@@ -47,7 +47,7 @@ class SearchPlan:
         wide_offers: whether places are offered too that only one antenna may want: see `peaks.py`.
         trials: how many sets of moves are tried in a step, from one move to all.
         exact_moves: whether each single move is valued by the local model, not to first order.
-        kept_model: whether the first stage keeps the last pass's model. That suits a single start.
+        kept_model: whether a single stage keeps the last pass's model, which suits one start.
         stages: of the polish.
         polish_steps: in one stage.
         role_steps: swaps of groups before each stage.

@@ -1,4 +1,4 @@
-"""The plans: the only place that decides how widely the search looks, and for which problem.
+"""The plans: how widely the search looks, and for which problem.
 
 A plan depends on the kind of problem and its sizes alone, so that an instance has the same answer
 in any batch of those sizes. Padding counts towards them.
@@ -48,33 +48,17 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     A harvester that needs a beam for each user has corners, which are smoothed for longer.
     """
     beams = min(problem.harvester.beams_for(problem.users), MOST_BEAMS)
-    each_user = beams == problem.users
-    if each_user:
-        plan = plan.replace(beams=beams, first_beams=beams, first_smoothing=3.0, stages=3)
-    else:
-        plan = plan.replace(beams=beams, first_beams=min(beams, 2), stages=1 + free.roles)
+    each_user, crowded = beams == problem.users, _is_crowded(problem.array)
+    plan = plan.replace(beams=beams, first_beams=beams, first_smoothing=3.0 if each_user else 1.0)
     if not free.positions:
-        return plan.replace(polish_steps=20)
-    polished = plan.replace(
-        finalists=2,
-        stages=4,
-        polish_steps=30,
-        first_softness=0.1,
-        last_softness=0.003,
-        precise=True,
-    )
-    if _is_crowded(problem.array):  # no antenna could jump, but all can move together
-        return polished.replace(
-            stretched_starts=23,
-            passes=0,
-            polish_steps=20,
-            first_softness=0.05,
-            first_beams=min(beams, 4),
-        )
+        first, stages = (beams, 3) if each_user else (min(beams, 2), 1 + free.roles)
+        return plan.replace(first_beams=first, stages=stages, polish_steps=20)
+    many = plan.replace(stretched_starts=23, finalists=2, last_softness=0.003, precise=True)
+    if crowded:  # no antenna could jump, but all can move together
+        return many.replace(passes=0, stages=4, polish_steps=20, first_softness=0.05, first_beams=4)
     if each_user:
-        return polished.replace(
-            stretched_starts=23, passes=6, hoped_passes=0, trials=4, beam_steps=4
-        )
+        many = many.replace(passes=6, hoped_passes=0, trials=4, beam_steps=4)
+        return many.replace(stages=4, polish_steps=30, first_softness=0.1)
     return plan.replace(
         stretched_starts=max(_STEERED_ANTENNAS // problem.array.size, 3) - 1,
         aligned_starts=3,
@@ -83,7 +67,6 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
         opening_steps=0,
         trials=1,
         first_beams=1,
-        stages=1,
         polish_steps=10,
         last_softness=0.04,
     )
@@ -105,7 +88,6 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         offers=4,
         trials=3,
         exact_moves=True,
-        kept_model=False,
         stages=max(plan.stages, 2),
         polish_steps=max(plan.polish_steps, 12),
         first_softness=0.03,
@@ -198,7 +180,6 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         exchange_steps=max(usual.exchange_steps, 5),
         last_step=min(usual.last_step, 1 / 8),
         wide_offers=packed,
-        kept_model=False,
         trials=max(usual.trials, 4),
         stages=max(usual.stages, 4),
         polish_steps=max(usual.polish_steps, 40),
@@ -214,7 +195,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             finalists=4,
             stages=7,
             polish_steps=30,
-            first_beams=min(usual.beams, 2),
+            first_beams=2,
             first_smoothing=1.5,
             last_smoothing=0.01,
         )

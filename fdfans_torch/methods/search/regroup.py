@@ -45,9 +45,8 @@ def _step(state: _State, groups: _Groups) -> _State:
     keenness = _values(groups, (split - flips).abs())
     # The keenest TX group has the rank 0, and the keenest RX group the rank N/2.
     order = keenness.argsort(dim=1, descending=True, stable=True)
-    order = order.gather(
-        1, state.split.gather(1, order).argsort(dim=1, descending=True, stable=True)
-    )
+    sends = state.split.gather(1, order)
+    order = order.gather(1, sends.argsort(dim=1, descending=True, stable=True))
     flips, keenest = flips[order].unflatten(1, (2, half)), min(half, _KEENEST)
     single = (flips[:, 0, :keenest, None] + flips[:, 1, None, :keenest]).flatten(1, 2)
     sizes = 2 ** torch.arange(half.bit_length(), device=split.device)
@@ -56,9 +55,8 @@ def _step(state: _State, groups: _Groups) -> _State:
     values = _values(groups, trials)
     value, best = values.max(1)
     done = state.done | ~(value > values[:, 0] + _LEAST_GAIN)
-    return _State(
-        done, choose(done, state.split, trials.take_along_dim(best[:, None, None], 1)[:, 0])
-    )
+    chosen = trials.take_along_dim(best[:, None, None], 1)[:, 0]
+    return _State(done, choose(done, state.split, chosen))
 
 
 def regroup(model: LocalModel, point: Point, groups: int, steps: int) -> Point:
@@ -68,10 +66,8 @@ def regroup(model: LocalModel, point: Point, groups: int, steps: int) -> Point:
     members = ones.shape[1] // groups
     each = torch.eye(groups, dtype=ones.dtype, device=ones.device).repeat_interleave(members, 1)
     each = each.expand(len(ones), -1, -1)
-    sending, receiving = (
-        model.sums(channel, beams, each, 0 * each),
-        model.sums(channel, beams, 0 * each, each),
-    )
+    sending = model.sums(channel, beams, each, 0 * each)
+    receiving = model.sums(channel, beams, 0 * each, each)
     leakage = model.interference.between_groups(point.x, point.z, groups)
     fixed = _Groups(model, receiving.sum(1), sending - receiving, leakage)
     split = iterate(_step, _State(ones[:, 0] < 0, point.tx[:, ::members]), fixed, limit=steps).split

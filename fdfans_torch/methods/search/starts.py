@@ -1,7 +1,5 @@
 """Where the search begins. Every start is feasible, and each instance's starts lie side by side."""
 
-import functools
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -9,26 +7,20 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.plain_beams import joined, lacks_beams, matched, unit_beams
+from fdfans_torch.methods.plain_beams import matched, unit_beams
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.joining import joined, lacks_beams
 from fdfans_torch.model.problem import Problem, peak_gains
 from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.floats import TINY
+from fdfans_torch.physics.array import all_splits
 from fdfans_torch.physics.channel import TURN
 
 LISTED_GROUPS = 8  # up to which all splits are starts in turn
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
-
-
-@functools.cache
-@torch.inference_mode(False)
-def all_splits(groups: int, device: torch.device) -> Tensor:
-    """Masks [S, N] of the TX groups of every balanced split. Group 0 sends in the first half."""
-    chosen = itertools.combinations(range(groups), groups // 2)
-    return torch.tensor([[group in tx for group in range(groups)] for tx in chosen], device=device)
 
 
 def _towards_users(problem: Problem) -> Tensor:
@@ -98,9 +90,8 @@ def _own_starts(
             chance = context.uniform(plan.stretched_starts, 2, 2, draw=2)
             shifts.append(_stretched(problem, least, most, chance))
         if plan.scattered_starts:
-            shifts.append(
-                low.lerp(high, context.uniform(plan.scattered_starts, *low.shape, draw=3))
-            )
+            chance = context.uniform(plan.scattered_starts, *low.shape, draw=3)
+            shifts.append(low.lerp(high, chance))
         positions = array.project(rest + torch.cat(shifts, 1))
     positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
     if free.positions and (plan.parted_starts or plan.scattered_starts):
@@ -124,9 +115,8 @@ def all_starts(
     """[B·S]: for each instance the plan's own and then the given ones."""
     layouts = [_own_starts(problem, base, plan, free, context)] if plan.own_starts else []
     layouts += given
-    numbers = torch.arange(sum(map(len, layouts)), device=problem.device).split(
-        [*map(len, layouts)]
-    )
+    sizes = [len(each) for each in layouts]
+    numbers = torch.arange(sum(sizes), device=problem.device).split(sizes)
     order = torch.cat([each.view(len(problem), -1) for each in numbers], 1)
     return joined(layouts)[order.flatten()]
 

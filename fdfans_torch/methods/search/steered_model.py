@@ -99,6 +99,5 @@ class SteeredModel(LocalModel):
         order = (by_harvest[:, None] @ harvested)[:, 0].argsort(dim=1, descending=True, stable=True)
         new = order.gather(1, (spare.cumsum(1) - 1).clamp(0, order.shape[1] - 1))
         beams = matched.take_along_dim(new[..., None], 1).where(spare[..., None], beams)
-        return point.replace(
-            beams=beams * shares.where(~spare, _NEW_SHARE / count).sqrt()[..., None]
-        )
+        shares = shares.where(~spare, _NEW_SHARE / count)
+        return point.replace(beams=beams * shares.sqrt()[..., None])

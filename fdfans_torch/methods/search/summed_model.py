@@ -15,9 +15,6 @@ from fdfans_torch.physics.beams.beam import Downlink
 class SummedModel(LocalModel):
     """The sums are Σ|h|² over RX and then over TX. `received` holds the beam's multiple."""
 
-    def for_beams(self, prices: Prices, *unused: object, **named: object) -> Prices:
-        return prices._replace(following=prices.following[:, :0])
-
     def sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
         return (torch.stack((rx, tx), 2).flatten(1, 2) @ channel.mT).view(*tx.shape[:2], -1)
 

@@ -81,9 +81,8 @@ class Utility(Batch):
         least = (barrier / (highest + TINY)) ** (_SOFT_ELASTICITY - 1) * weights.gather(1, neediest)
         weights = weights.maximum(smoothing * least).where(counted, 0.0)
         own_share = torch.linalg.vecdot(slots.time, slots.power) / (found.schedule.spent + TINY)
-        elasticity = elasticity.clamp(_OWN_SLOT * own_share[:, None], None).clamp(
-            max=_SOFT_ELASTICITY / smoothing
-        )
+        elasticity = elasticity.clamp(min=_OWN_SLOT * own_share[:, None])
+        elasticity = elasticity.clamp(max=_SOFT_ELASTICITY / smoothing)
         total, barrier = weights.sum(-1).clamp(min=TINY), barrier * (1 - smoothing)
         return cls(
             weights / total[:, None],

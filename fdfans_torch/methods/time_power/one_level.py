@@ -12,8 +12,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.access import Effort, Scheduled
-from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.access import Effort, Multipliers, Scheduled
 from fdfans_torch.methods.time_power.patterns import at_patterns, on_off_patterns
 from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary
 from fdfans_torch.model.link import Harvest, Link, Schedule

@@ -7,8 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.access import Scheduled
-from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.access import Multipliers, Scheduled
 from fdfans_torch.methods.time_power.concave import Concave
 from fdfans_torch.methods.time_power.interior_point import maximise
 from fdfans_torch.methods.time_power.prices import Users, responses

@@ -12,8 +12,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.access import Scheduled
-from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.access import Multipliers, Scheduled
 from fdfans_torch.methods.time_power.response import respond
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import Link, Schedule

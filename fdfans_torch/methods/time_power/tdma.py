@@ -12,8 +12,7 @@ import math
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.access import Access, Effort, Scheduled
-from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.access import Access, Effort, Multipliers, Scheduled
 from fdfans_torch.methods.time_power import general, one_level, weighted_sum
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import Gains

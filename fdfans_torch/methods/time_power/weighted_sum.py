@@ -2,8 +2,7 @@
 
 from torch import Tensor
 
-from fdfans_torch.methods.access import Scheduled
-from fdfans_torch.methods.multipliers import Multipliers
+from fdfans_torch.methods.access import Multipliers, Scheduled
 from fdfans_torch.methods.time_power.active_set import relax, restrict
 from fdfans_torch.methods.time_power.patterns import on_off_patterns
 from fdfans_torch.methods.time_power.prices import Users, opening_prices, recover

@@ -136,3 +136,24 @@ def test_rates_that_max_min_delivers_are_met_under_another_objective():
 def test_the_local_solver_reaches_the_default_in_line_of_sight():
     problem = fd.Scenario().sample(4)
     torch.testing.assert_close(fd.solve(problem, LOCAL).value, fd.solve(problem).value)
+
+
+def test_two_antennas_with_required_rates_reach_a_top_of_the_true_value():
+    keys = {"nx": 2, "nz": 1, "groups": 2, "users": 3, "box_side_wavelengths": 1.5}
+    keys |= {"objective": "efficiency", "enforce_rates": True, "required_rate_bps": 1e5}
+    problem = fd.Scenario.preset("field_response", weights=[0.1, 1, 1], **keys).sample(4, seed=8)
+    found = fd.solve(problem, fd.Solver(plan={"scattered_starts": 60}))
+    layout, served = found.allocation.layout, found.value > 0
+    steps = 0.01 * problem.wavelength * torch.cat((torch.eye(4), -torch.eye(4))).view(8, 1, 2, 2)
+    copies = torch.arange(4).repeat(8)
+    moved = layout[copies].replace(positions=(layout.positions + steps).flatten(0, 1))
+    near = fd.allocate(problem[copies], moved)
+    values = near.value.where(torch.as_tensor(near.status != "failed"), 0.0).view(8, 4)
+    assert served.sum() >= 3
+    assert (values.amax(0) <= 1.002 * found.value)[served].all()
+
+
+def test_aligned_starts_beat_as_many_random_ones():
+    problem = fd.Scenario.preset("multipath", beam="steered", objective="max_min").sample(12)
+    aligned, plain = (fd.solve(problem, fd.Solver(plan={"aligned_starts": n})) for n in (3, 0))
+    assert aligned.value.mean() > 1.003 * plain.value.mean()
