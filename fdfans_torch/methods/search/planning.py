@@ -174,7 +174,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         scattered_starts=min(2 * usual.scattered_starts + more, MOST_STARTS),
         finalists=min(usual.finalists + more // 3, MOST_STARTS),
         aligned_starts=min(4 * usual.aligned_starts, 100),
-        favour=1.0,
+        favour=0.5,
         hoped_passes=min(usual.hoped_passes, 1),
         passes=max(usual.passes, 3) if usual.passes else 0,
         exchange_steps=max(usual.exchange_steps, 5),
