@@ -130,7 +130,7 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
         if plan.parted_starts:
             plan = plan.replace(shifted_start=False, passes=3, polish_steps=6)
     if has_peaks(problem) and problem.users <= _FEW_USERS:
-        plan = plan.replace(sensitivity=0.0)
+        plan = plan.replace(sensitivity=0.0, precise=problem.array.size > _FEW_ANTENNAS)
     if free.beams:
         plan = _for_beams(problem, free, plan)
     if free.positions and has_peaks(problem) and array.size <= _FEW_ANTENNAS:
@@ -181,8 +181,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         last_step=min(usual.last_step, 1 / 8),
         wide_offers=packed,
         trials=max(usual.trials, 4),
-        stages=max(usual.stages, 4),
-        polish_steps=max(usual.polish_steps, 40),
+        stages=max(usual.stages, 6),
+        polish_steps=max(usual.polish_steps, 24),  # a longer ascent would amplify rounding
         last_softness=0.002,
         precise=True,
         restarts=int(has_peaks(problem) and packed),
