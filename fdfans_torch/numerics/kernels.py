@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from operator import itemgetter
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.batch import Batch, map_tensors
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -113,7 +113,7 @@ def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
 
 
 def without_autograd(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-    """For a loop of small operations that returns a tuple of tensors, and caches none.
+    """For a loop of small operations that returns a `Batch` or a tuple of tensors, and caches none.
 
     Inference mode spares each operation autograd's bookkeeping. The results are ordinary tensors.
     """
@@ -124,6 +124,8 @@ def without_autograd(function: Callable[_Parameters, _Result]) -> Callable[_Para
             return function(*arguments, **options)
         with torch.inference_mode():
             results: Any = function(*arguments, **options)
+        if isinstance(results, Batch):
+            return cast(_Result, map_tensors(results, Tensor.clone))
         return _map_tensors(Tensor.clone, results)
 
     return run

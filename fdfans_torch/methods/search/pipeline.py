@@ -31,7 +31,7 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
-from fdfans_torch.numerics.kernels import budget_for
+from fdfans_torch.numerics.kernels import budget_for, without_autograd
 from fdfans_torch.support.limits import require_lattice
 
 # Numbers of all starts, and of the channels on the lattice, that are held at once.
@@ -160,6 +160,7 @@ def instances_at_once(problem: Problem, starts: int, plan: SearchPlan, free: Fre
     return max(1, size)
 
 
+@without_autograd
 def search(
     problem: Problem,
     base: Layout,

@@ -55,7 +55,8 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
         return plan.replace(first_beams=first, stages=stages, polish_steps=20)
     many = plan.replace(stretched_starts=23, finalists=2, last_softness=0.003, precise=True)
     if crowded:  # no antenna could jump, but all can move together
-        return many.replace(passes=0, stages=4, polish_steps=20, first_softness=0.05, first_beams=4)
+        many = many.replace(stretched_starts=17, first_beams=4)
+        return many.replace(passes=0, stages=4, polish_steps=16, first_softness=0.05)
     if each_user:
         many = many.replace(passes=6, hoped_passes=0, trials=4, beam_steps=4)
         return many.replace(stages=4, polish_steps=30, first_softness=0.1)
