@@ -118,13 +118,16 @@ def element_fields(x: Tensor, z: Tensor, sources: Sources) -> tuple[Tensor, Tens
 
 
 def _linear_sums(terms: Tensor, *factors: Tensor) -> tuple[Tensor, ...]:
-    """Σ term·factor over users and sources, [B, M], for terms [B, K, L, M] and [B, K, L, 1]."""
-    return (torch.cat(factors, 3).flatten(1, 2).mT @ terms.flatten(1, 2)).unbind(1)
+    """Σ term·factor over users and sources, [B, M], for terms [B, K, L, M] and [B, K, L, 1].
+
+    A matrix product would round one instance otherwise than a batch, which shows in float32.
+    """
+    return tuple((terms * factor).sum((1, 2)) for factor in factors)
 
 
 def _radial_slopes(x: Tensor, z: Tensor, sources: Sources, terms: Tensor) -> tuple[Tensor, Tensor]:
     """Σ term·(u − s) along x and z, [B, M]."""
-    total, to_x, to_z = _linear_sums(terms, torch.ones_like(sources.x), sources.x, sources.z)
+    total, (to_x, to_z) = terms.sum((1, 2)), _linear_sums(terms, sources.x, sources.z)
     return x * total - to_x, z * total - to_z
 
 
