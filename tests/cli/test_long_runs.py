@@ -176,6 +176,7 @@ def test_two_ranks_train_one_network(run):
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.slow
 def test_a_launcher_runs_a_sweep(tmp_path, launcher):
     words = [
         "--multirun",

@@ -151,6 +151,7 @@ def test_no_tensor_is_made_on_the_default_device(small, preset, solver):
             torch.zeros(1)
 
 
+@pytest.mark.slow
 def test_compiled_time_and_power_meet_eager():
     if not kernels.compiler_works("cpu"):
         pytest.skip("no C++ compiler")
@@ -159,6 +160,7 @@ def test_compiled_time_and_power_meet_eager():
     torch.testing.assert_close(compiled.wsr, eager.wsr, rtol=1e-7, atol=0)
 
 
+@pytest.mark.slow
 def test_every_kernel_is_one_graph_that_meets_eager(small, monkeypatch):
     # Building C++ for them all takes minutes, so only the slow test_compiled.py does that.
     monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))

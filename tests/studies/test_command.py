@@ -148,6 +148,7 @@ def test_courses_and_timings(run, table):
     assert table("out/cost.csv")["a", ""]["count"] == str(work.REPEATS)
 
 
+@pytest.mark.slow
 def test_the_example_lies_between_fixed_antennas_and_fd_fans(run, table, monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     example = ROOT / "examples" / "best_shift"
