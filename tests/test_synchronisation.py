@@ -77,7 +77,7 @@ PLAN = {"passes": 1, "role_steps": 2, "polish_steps": 2, "tolerance": 0}
         ("paper", {}, {}, "active_set"),
         ("coupled", {"nx": 8, "nz": 4, "groups": 32}, {}, "regroup"),
         ("multipath", {"nz": 3, "groups": 2, "box_side_m": 0.003}, {"exact_moves": True}, ""),
-        ("factory", LARGER, {"exact_moves": False, "wide_offers": True}, "active_set"),
+        ("factory", LARGER, {"exact_moves": False}, "active_set"),
         ("multipath", {"port_step_wavelengths": 0.5, "users": 33}, {}, "active_set"),
         ("multipath", {"harvester": "logistic", "p_avg_dbm": 60}, {}, "stationary"),
         ("paper", STEERED | {"objective": "max_min"}, {}, "common_rate"),

@@ -1,5 +1,7 @@
 """The best case of each user's gain, and of the self-interference, taken one at a time."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
@@ -32,14 +34,9 @@ def best_gains(problem: Problem, scheme: Scheme) -> Tensor:
     if not (scheme.moves and array.box_side):
         return gains_at(problem, scheme.home(problem).positions)
     low, high = (corner.T for corner in scheme.limits(problem))
-    return in_pieces(
-        lambda sources, amplitudes: _coherent_gains(
-            sources, amplitudes, low, high, problem.pathloss_exponent
-        ),
-        problem.users * problem.paths * array.size,
-        problem.source_positions,
-        problem.source_gains.abs(),
-    )
+    in_boxes = partial(_coherent_gains, low=low, high=high, exponent=problem.pathloss_exponent)
+    elements = problem.users * problem.paths * array.size
+    return in_pieces(in_boxes, elements, problem.source_positions, problem.source_gains.abs())
 
 
 def least_coupling(problem: Problem, scheme: Scheme) -> Tensor:

@@ -79,10 +79,8 @@ def evaluate(
         link = link.rounded(smoothing) if smoothing else link
         awake = (most > problem.harvester.sensitivity) & (link.snr > 0)
         link = link.replace(goal=goal.for_users(awake))
-    if isinstance(effort, Effort):
-        found = access.schedule(link.harmless(valid), effort, start)
-    else:
-        found = effort(link.harmless(valid))
+    safe = link.harmless(valid)
+    found = access.schedule(safe, effort, start) if isinstance(effort, Effort) else effort(safe)
     rates = link.rates(found.schedule)
     if effort is Effort.ROUGH:
         merit = ranked(found.bound, goal.starved(awake))

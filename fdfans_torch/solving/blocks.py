@@ -116,8 +116,8 @@ class Blocks(Batch):
         return self.follow(joined([*given, self._kept_beams(found.layout)]), start)
 
     def search(self, found: Candidate, opening: bool, number: int) -> Layout:
-        """The built-in search's finalists. Without restarts, a later round only follows on."""
-        plan = self.plan if opening or self.plan.restarts else self.plan.replace(own_starts=False)
+        """The built-in search's finalists. A later round only goes on from the answer."""
+        plan = self.plan if opening else self.plan.replace(own_starts=False)
         context, layout = self.context(opening, number), found.layout
         finalists = search(self.problem, layout, [layout], plan, self.free, context)
         return self._kept_beams(finalists.layout)

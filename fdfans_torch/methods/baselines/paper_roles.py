@@ -119,14 +119,9 @@ def relax(groups: Groups, split: Tensor) -> Tensor:
     return split
 
 
-def _ranked(split: Tensor) -> Tensor:
-    """Groups [B, N] from the largest share down; of equal ones the first comes first."""
-    return split.argsort(dim=-1, descending=True, stable=True)
-
-
 def rounded(split: Tensor) -> Tensor:
-    """The whole split in which the N/2 largest shares transmit."""
-    return torch.zeros_like(split).scatter(1, _ranked(split)[:, : split.shape[1] // 2], 1.0)
+    """The whole split in which the N/2 largest shares transmit, and of equal ones the first."""
+    return ((-split).argsort(dim=1, stable=True).argsort(1) < split.shape[1] // 2).to(split.dtype)
 
 
 def swap_pairs(groups: Groups, split: Tensor) -> Tensor:
@@ -143,12 +138,11 @@ def swap_pairs(groups: Groups, split: Tensor) -> Tensor:
 
 def _best_swap(groups: Groups, split: Tensor) -> Tensor:
     """The best of the N²/4 neighbouring splits, which are scored a cache-sized run at a time."""
-    tx, rx = _ranked(split).T.chunk(2)
+    tx, rx = (-split).argsort(dim=1, stable=True).T.chunk(2)
     half = len(tx)
-    best, chosen = torch.full_like(split[:, 0], -torch.inf), torch.zeros_like(tx[0])
     run = piece_size(len(split) * groups.gains.shape[1], split.device)
-    for pairs in torch.arange(half * half, device=split.device).split(run):
-        wsr, where = groups.swapped_wsr(split, tx[pairs // half], rx[pairs % half]).max(0)
-        best, chosen = torch.maximum(best, wsr), pairs[where].where(wsr > best, chosen)
+    runs = torch.arange(half * half, device=split.device).split(run)
+    wsr = torch.cat([groups.swapped_wsr(split, tx[at // half], rx[at % half]) for at in runs])
+    chosen = wsr.argmax(0)
     leaving, joining = tx.gather(0, chosen[None] // half), rx.gather(0, chosen[None] % half)
     return split.scatter(1, leaving.T, 0.0).scatter(1, joining.T, 1.0)

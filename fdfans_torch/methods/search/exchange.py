@@ -91,14 +91,6 @@ def _exact_gains(
     return change.permute(2, 0, 1).nan_to_num(0.0)
 
 
-def _clear_of_others(point: Point, places: Places, numbers: Tensor) -> Tensor:
-    """[C, 2, P, M]: whether an offer keeps the spacing to all antennas but this one."""
-    x, z = places.lattice.coordinates(numbers[..., None])
-    distance = (x - point.x[:, None, None]).hypot(z - point.z[:, None, None])
-    near = (distance < places.region.least_distance).float()
-    return near.sum(-1, keepdim=True) == near
-
-
 def _unopposed(x: Tensor, z: Tensor, rank: Tensor, region: Region) -> Tensor:
     """[C, M]: which of the places have the best rank among those that are too near them."""
     half, ones = (x.square() + z.square()) / 2, torch.ones_like(x)
@@ -152,12 +144,10 @@ def exchange_step(
     # Where every antenna has both roles, they all use the map of TX.
     worth.prices[:, 1].addcmul_(worth.prices[:, 0], roles.prod(1)[:, :1])
     weights = model.interference, roles.flip(1) * by_coupling
-    numbers, offered = best_peaks(worth, weights, point, *places, plan)
+    numbers, offered = best_peaks(worth, weights, point, places, plan.offers)
 
     role, reach, count = point.tx.float()[:, None], places.lattice.reach(numbers), numbers.shape[2]
     reach *= (offered > -BARRED / 2)[..., None]
-    if plan.wide_offers:
-        reach *= _clear_of_others(point, places, numbers)
     reach = reach[:, 0].lerp(reach[:, 1], role)
     if plan.exact_moves:
         gains = _exact_gains(model, point, prices, places, numbers) * reach

@@ -19,7 +19,6 @@ class Axis(NamedTuple):
 
     tiles: Tensor  # [tiles, an even number of points] coordinates
     reach: Tensor  # [points, M] 1 where an antenna may stand at that coordinate
-    spans: Tensor  # [lines, points] the same for each line of antennas across this axis
     zones: int  # equal parts, each at least one box wide
     crowd: int  # how many points on either side of one are within the spacing
     window: int  # how many points can be within the spacing of one antenna
@@ -71,7 +70,7 @@ def lattice_of(
 ) -> Lattice:
     """With points about `step` apart, and on the ports if there are any."""
     x, z = (_axis(array, wavelength, axis, step, device) for axis in (0, 1))
-    return Lattice(x, z, indices((z.spans.amax(0)[:, None] * x.spans.amax(0)).flatten() == 0))
+    return Lattice(x, z, indices((z.reach.amax(1)[:, None] * x.reach.amax(1)).flatten() == 0))
 
 
 def _axis(
@@ -109,7 +108,6 @@ def _axis(
     return Axis(
         points.view(len(firsts) * tiles, -1),
         reach.float(),
-        reach[:, leaders].T.float().contiguous(),
         len(firsts) * zones,
         crowd * shared,
         max(1, int((ends - order.sort().values).max())),

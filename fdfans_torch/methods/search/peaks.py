@@ -2,9 +2,6 @@
 
 A free place is a peak if no free place within the spacing is worth more. Two peaks therefore never
 conflict, and all can be taken at once, as in Luby's method for an independent set.
-
-Wide offers add two kinds of place that are no free peaks: the best of each box, and peaks that an
-antenna stands near, and so only that one can take.
 """
 
 import functools
@@ -17,7 +14,6 @@ from torch.nn.functional import pad
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.lattice import Lattice
-from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.sampled import Sampled, Worth
 from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.coupling import SelfInterference
@@ -61,42 +57,29 @@ def _best(maps: Tensor, lattice: Lattice, count: int) -> Peaks:
     return Peaks(((firsts + pair) * (2 * width) + line).flatten(2), worth.flatten(2))
 
 
-def _best_of_boxes(maps: Tensor, lattice: Lattice) -> Peaks:
-    """The best place of maps [C, 2, Z, X] in each box. It may lie on the edge, and be no peak."""
-    across, up = ((axis.spans - 1) * BARRED for axis in (lattice.x, lattice.z))
-    by_row, columns = (maps[:, :, None] + across[:, None]).max(4)
-    worth, rows = (by_row[:, :, :, None] + up).max(4)
-    return Peaks((rows * maps.shape[3] + columns.gather(3, rows)).flatten(2), worth.flatten(2))
-
-
 def best_peaks(
     worth: Worth,
     leaks: tuple[SelfInterference, Tensor],
     point: Point,
-    lattice: Lattice,
-    channels: Sampled,
-    region: Region,
-    plan: SearchPlan,
+    places: tuple[Lattice, Sampled, Region],
+    offers: int,
 ) -> Peaks:
-    """About `plan.offers` for each role. All zones have as many, so each antenna reaches some.
+    """About `offers` for each role. All zones have as many, so each antenna reaches some.
 
     `leaks` is the self-interference with its weights [C, 2, M], as `add_potential` takes them.
     """
-    starts, (interference, weights) = len(point) // len(channels), leaks
+    (lattice, channels, region), (interference, weights) = places, leaks
+    starts = len(point) // len(channels)
 
     def of_some(x: Tensor, z: Tensor, weights: Tensor, near: Tensor, *rest: Any) -> Peaks:
         x, z, weights, near = (each.flatten(0, 1) for each in (x, z, weights, near))
         maps, points = Sampled.maps(*rest), (lattice.x.points, lattice.z.points)
-        grid, found = maps.unflatten(2, (len(points[1]), -1)), []
+        grid = maps.unflatten(2, (len(points[1]), -1))
         interference.add_potential(grid, x, z, weights, *points, region.spacing)
         maps.index_fill_(2, lattice.outside, -BARRED)
-        if plan.wide_offers:
-            found.append(_best(_only_peaks(grid, lattice), lattice, x.shape[1]))
         maps.scatter_(2, near[:, None].expand(-1, 2, -1), -BARRED)
-        found += [_best_of_boxes(grid, lattice)] if plan.wide_offers else []
-        found.append(_best(_only_peaks(grid, lattice), lattice, plan.offers))
-        parts = zip(*found, strict=True)
-        return Peaks(*(torch.cat(each, 2).unflatten(0, (-1, starts)) for each in parts))
+        found = _best(_only_peaks(grid, lattice), lattice, offers)
+        return Peaks(*(each.unflatten(0, (-1, starts)) for each in found))
 
     near = lattice.near(point.x, point.z, region.least_distance)
     x, z, weights, near, *parts = (

@@ -9,6 +9,7 @@ starts, passes and stages there are. Without moving antennas, the same steps cho
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
 
@@ -20,6 +21,7 @@ from fdfans_torch.methods.search.aligned import aligned_patterns
 from fdfans_torch.methods.search.anchor import FINAL_SMOOTHING, first_model, model_around
 from fdfans_torch.methods.search.exchange import Places, exchange_step
 from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.jumps import DRAWS, jumps
 from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
@@ -40,6 +42,7 @@ _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
 _ROUNDING = 0.25  # of a count of starts
+_JUMP_ROUNDS = 3
 _PATTERNS = 8  # of phases, that are tried for each aligned start
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
@@ -83,10 +86,10 @@ def _aligned(
 
 
 def _stage(
-    starts: Population, model: LocalModel, plan: SearchPlan, free: Freedom, number: int
+    starts: Population, model: LocalModel, plan: SearchPlan, context: Context, number: int
 ) -> Population:
-    """One stage of the polish: the roles, new beams, and then the ascent."""
-    point, steps = starts.point, plan.polish_steps
+    """One stage of the polish: the roles, new beams, any jumps, and then the ascent."""
+    point, steps, free = starts.point, plan.polish_steps, starts.free
     if free.roles and plan.role_steps:
         point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
     beams = _between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
@@ -94,6 +97,10 @@ def _stage(
     if not (free.positions and steps):
         return starts.replace(point=steer(model, point, steps or plan.beam_steps, plan.tolerance))
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
+    count = len(point) // len(context)
+    if (copies := plan.jump_copies // count) > 1 and number > 0:
+        chance = context.uniform(count * copies, _JUMP_ROUNDS, *DRAWS, draw=6 + number)
+        point = jumps(model, point, starts.region, plan, chance.flatten(0, 1).transpose(0, 1))
     point = polish(model, point, starts.region, softness, steps, plan.tolerance)
     if number + 1 == plan.stages:  # nothing more is ranked by the point as it is
         return starts.replace(point=point)
@@ -102,9 +109,10 @@ def _stage(
 
 
 def _search(
-    problem: Problem, layout: Layout, context: Context, plan: SearchPlan, free: Freedom
+    problem: Problem, context: Context, *layouts: Layout, plan: SearchPlan, free: Freedom
 ) -> Finalists:
-    """From starts [B·S]. The last of each instance's are the given ones, and are never dropped."""
+    """From the base layout and the given starts, [B] each. The given ones are never dropped."""
+    layout = all_starts(problem, layouts[0], layouts[1:], plan, free, context)
     count, rounds = len(layout) // len(problem), plan.passes + plan.stages
     hoped, guard = min(plan.hoped_passes, plan.passes), plan.damping > 0 and free.positions
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
@@ -112,8 +120,8 @@ def _search(
     # What a firm last stage leaves to repair is small, and so is the push that it needs.
     region, zeros = Region.of(problem), torch.zeros_like(point.x[:, 0])
     region = replace(region, overshoot=min(region.overshoot, 2 * plan.last_softness))
-    damping, scheme = zeros + plan.damping / problem.users, context.scheme_definition
-    starts = Population(problem[index], field[index], point, point, zeros, damping, region, scheme)
+    damping, rules = zeros + plan.damping / problem.users, (region, context.scheme_definition, free)
+    starts = Population(problem[index], field[index], point, point, zeros, damping, *rules)
     for number in range(rounds):
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
         kept = int(_between(plan.starts or 1, plan.finalists, number, rounds) + _ROUNDING)
@@ -131,7 +139,7 @@ def _search(
             best = leaders(model.value_at(starts.point), *ranking)
             starts, model = starts[best], model[best]
         if number >= plan.passes:
-            starts = _stage(starts, model, plan, free, number - plan.passes)
+            starts = _stage(starts, model, plan, context, number - plan.passes)
             continue
         if number == 0 or (number == hoped and plan.first_step != plan.last_step):
             places = Places.of(problem, plan.first_step if number < hoped else plan.last_step)
@@ -174,15 +182,9 @@ def search(
     The plan's own starts take from the `base` [B] whatever is not `free`. The `given` starts are
     feasible layouts [B].
     """
-    if not free.positions:
-        plan = plan.replace(passes=0)
-
-    def of_some(some: Problem, context: Context, base: Layout, *given: Layout) -> Finalists:
-        starts = all_starts(some, base, given, plan, free, context)
-        return _search(some, starts, context, plan, free)
-
+    plan = plan if free.positions else plan.replace(passes=0)
     size = instances_at_once(problem, plan.starts + len(given), plan, free)
-    found = in_runs(of_some, size, problem, context, base, *given)
+    found = in_runs(partial(_search, plan=plan, free=free), size, problem, context, base, *given)
     return found[torch.arange(len(found), device=problem.device).view(len(problem), -1).T.flatten()]
 
 

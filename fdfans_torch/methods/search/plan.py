@@ -44,12 +44,12 @@ class SearchPlan:
         opening_steps: how many more the first pass has, which has farthest to go.
         first_step, last_step: of the lattice, in the hoped passes and in the others.
         offers: how many peaks are offered to each role in a step.
-        wide_offers: whether places are offered too that only one antenna may want: see `peaks.py`.
         trials: how many sets of moves are tried in a step, from one move to all.
         exact_moves: whether each single move is valued by the local model, not to first order.
         kept_model: whether a single stage keeps the last pass's model, which suits one start.
         stages: of the polish.
         polish_steps: in one stage.
+        jump_copies: how many copies the starts share in `jumps.py`, before each later stage.
         role_steps: swaps of groups before each stage.
         first_softness, last_softness: how far the limits give way in the polish, over the spacing.
         first_smoothing, last_smoothing: of the local model, over all passes and stages.
@@ -58,7 +58,7 @@ class SearchPlan:
         beam_rounds: of a finalist's beams and exact schedule in turn.
         damping: if above 0, a pass or stage is undone where the rough schedule shows a loss. The
             model's proximal term begins with this weight, which each such loss raises.
-        restarts: how often the search runs again while it gains, from its answer and new starts.
+        restarts: how often the search runs again while it gains, from its answer alone.
         precise: whether the channel is in double precision. A long polish amplifies its rounding.
         tolerance: the relative gain at which an ascent stops.
         sensitivity: an instance whose value follows its users' gains by more than this share, as
@@ -80,12 +80,12 @@ class SearchPlan:
     first_step: float = _field(0.25, 0.02, 2)
     last_step: float = _field(0.25, 0.02, 2)
     offers: int = _field(48, 2, 1024)
-    wide_offers: bool = False
     trials: int = _field(1, 1, 16)
     exact_moves: bool = False
     kept_model: bool = False
     stages: int = _field(1, 1, 100)
     polish_steps: int = _field(4, 0, 10_000)
+    jump_copies: int = _field(0, 0, MOST_STARTS)
     role_steps: int = _field(4, 0, 100)
     first_softness: float = _field(0.15, 1e-4, 1)
     last_softness: float = _field(0.15, 1e-4, 1)

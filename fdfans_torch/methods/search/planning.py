@@ -8,6 +8,7 @@ import math
 
 from fdfans_torch.methods.plain_beams import MOST_BEAMS
 from fdfans_torch.methods.search.plan import MOST_STARTS, Freedom, SearchPlan
+from fdfans_torch.methods.search.starts import LISTED_GROUPS
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem, has_peaks, is_coupled
 from fdfans_torch.physics.array import AntennaArray
@@ -17,7 +18,6 @@ _FEW_USERS = 4  # up to which the best layouts for different users are rivals at
 _SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
 _SCATTERED_ANTENNAS = 1000  # in all starts of a few antennas whose rates are held
 _STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
-_MOST_SPLITS = 70  # that are all tried as starts: those of 8 groups
 _NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
@@ -53,13 +53,13 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     if not free.positions:
         first, stages = (beams, 3) if each_user else (min(beams, 2), 1 + free.roles)
         return plan.replace(first_beams=first, stages=stages, polish_steps=20)
-    many = plan.replace(stretched_starts=23, finalists=2, last_softness=0.003, precise=True)
-    if crowded:  # no antenna could jump, but all can move together
+    many = plan.replace(finalists=2, stages=4, last_softness=0.003, precise=True)
+    if crowded:  # no antenna has a free place to go to, but all can move together
         many = many.replace(stretched_starts=17, first_beams=4)
-        return many.replace(passes=0, stages=4, polish_steps=16, first_softness=0.05)
+        return many.replace(passes=0, polish_steps=16, first_softness=0.05)
     if each_user:
-        many = many.replace(passes=6, hoped_passes=0, trials=4, beam_steps=4)
-        return many.replace(stages=4, polish_steps=30, first_softness=0.1)
+        many = many.replace(stretched_starts=23, passes=6, hoped_passes=0, trials=4, beam_steps=4)
+        return many.replace(polish_steps=30, first_softness=0.1)
     return plan.replace(
         stretched_starts=max(_STEERED_ANTENNAS // problem.array.size, 3) - 1,
         aligned_starts=3,
@@ -140,7 +140,7 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
     if free.positions and nearly_fixed:  # all that moving can gain is small
         plan = plan.replace(tolerance=1e-8, precise=True)
     if free.roles and nearly_fixed and (free.beams or array.size <= 2 * _FEW_ANTENNAS):
-        splits = min(math.comb(array.groups, array.groups // 2), _MOST_SPLITS)
+        splits = math.comb(listed := min(array.groups, LISTED_GROUPS), listed // 2)
         plan = plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
     return _on_ports(problem, free, plan)
 
@@ -168,8 +168,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
     """More starts than the `usual` plan, on a finer lattice, and for longer."""
     more = max(min(_THOROUGH_ANTENNAS // problem.array.size, 48) // 2, 2)
     # Without peaks there are few optima. In boxes of their own, antennas are in nobody's way.
-    packed = not problem.array.independent
-    more = more if has_peaks(problem) and packed else 2
+    more = more if has_peaks(problem) and not problem.array.independent else 2
+    crowded = has_peaks(problem) and _is_crowded(problem.array)
     plan = usual.replace(
         stretched_starts=min(2 * usual.stretched_starts + more, MOST_STARTS),
         scattered_starts=min(2 * usual.scattered_starts + more, MOST_STARTS),
@@ -180,13 +180,13 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         passes=max(usual.passes, 3) if usual.passes else 0,
         exchange_steps=max(usual.exchange_steps, 5),
         last_step=min(usual.last_step, 1 / 8),
-        wide_offers=packed,
         trials=max(usual.trials, 4),
         stages=max(usual.stages, 6),
         polish_steps=max(usual.polish_steps, 24),  # a longer ascent would amplify rounding
         last_softness=0.002,
         precise=True,
-        restarts=int(has_peaks(problem) and packed),
+        jump_copies=12 * crowded,
+        restarts=int(crowded),
     )
     # Under chosen beams the number of starts matters more than how finely each is searched.
     if free.beams and not usual.passes and usual.own_starts and free.positions:
@@ -194,6 +194,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             stretched_starts=120,
             scattered_starts=180,
             finalists=4,
+            jump_copies=80,
+            restarts=2,
             stages=7,
             polish_steps=30,
             first_beams=2,
@@ -201,5 +203,5 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             last_smoothing=0.01,
         )
     elif free.beams:
-        plan = plan.replace(last_step=usual.last_step, wide_offers=usual.exact_moves, restarts=0)
+        plan = plan.replace(last_step=usual.last_step)
     return _on_ports(problem, free, plan)

@@ -11,6 +11,7 @@ from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.plan import Freedom
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
@@ -32,6 +33,7 @@ class Population(Batch):
     damping: Tensor  # of the next local model
     region: Region
     scheme: Scheme
+    free: Freedom
     scheduled: Scheduled | None = None  # the last rough schedule
 
     def repaired(self) -> Layout:

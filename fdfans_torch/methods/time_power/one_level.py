@@ -15,7 +15,7 @@ from torch import Tensor
 from fdfans_torch.methods.access import Effort, Multipliers, Scheduled
 from fdfans_torch.methods.time_power.patterns import at_patterns, on_off_patterns
 from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary
-from fdfans_torch.model.link import Harvest, Link, Schedule
+from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
 from fdfans_torch.objectives.objective import Terms
 
@@ -29,17 +29,12 @@ _CLOSED_GAP = 2e-7
 _SLIVER = 1e-7  # of the longest slot that radiates
 
 
-def _harvest(link: Link) -> Harvest:
-    assert link.harvest is not None
-    return link.harvest
-
-
 def _at_level(link: Link, level: Tensor) -> Link:
     """The linear link whose peak is the level [B]. A level below the budget becomes the budget."""
     unit, terms = level.clamp(max=1), link.goal.terms
     powers = (each / unit for each in (terms.circuit_power, terms.average_power, terms.bandwidth))
     return link.replace(
-        snr=_harvest(link).snr_at(level) * unit[:, None] * (link.snr > 0),
+        snr=link.snr_at(level) * unit[:, None] * (link.snr > 0),
         inr=link.inr * unit,
         papr=level / unit,
         goal=link.goal.replace(terms=Terms(terms.weights, *powers)),
@@ -53,8 +48,8 @@ def _in_budget(schedule: Schedule, level: Tensor) -> Schedule:
 
 def _lowest_useful(link: Link) -> Tensor:
     """A level [B] below which every user's efficiency falls. The peak, if that holds at once."""
-    harvest = _harvest(link)
-    lowest = harvest.harvester.efficient_up_to / harvest.received.amax((1, 2))
+    assert link.harvest is not None
+    lowest = link.harvest.harvester.efficient_up_to / link.harvest.received.amax((1, 2))
     return lowest.nan_to_num(math.inf).clamp(link.papr * _LOWEST_LEVEL, link.papr)
 
 

@@ -29,7 +29,7 @@ GEOMETRIES = [
     {"pitch_m": 0.0002, "min_spacing_m": 0.0001},
     {"scatterers": 11},
 ]
-PLANS = [SearchPlan(), SearchPlan(exact_moves=True), SearchPlan(wide_offers=True)]
+PLANS = [SearchPlan(), SearchPlan(exact_moves=True)]
 
 
 def factory(instances=2, **changes):
@@ -67,7 +67,7 @@ def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, 
     places = Places.of(problem, step)
     worth = model.worth(model.prices(point))
     leaks = model.interference, torch.zeros(4, 2, point.x.shape[1])
-    peaks = best_peaks(worth, leaks, point, *places, SearchPlan(offers=16, wide_offers=False))
+    peaks = best_peaks(worth, leaks, point, places, 16)
     assert (peaks.worth.diff() <= 0).all()
     offered = torch.stack(places.lattice.coordinates(peaks.numbers), -1)
     for instance, role in itertools.product(range(4), range(2)):
@@ -77,7 +77,7 @@ def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, 
         assert torch.pdist(torch.cat((free, antennas))).min() > places.region.spacing - 1e-9
 
 
-@pytest.mark.parametrize("plan", PLANS, ids=["plain", "exact", "wide"])
+@pytest.mark.parametrize("plan", PLANS, ids=["plain", "exact"])
 @pytest.mark.parametrize(
     "keys", [*GEOMETRIES, {"beam": "steered"}, {"objective": "max_min"}], ids=str
 )

@@ -4,6 +4,7 @@ import torch
 
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.polish import overrating, polish
+from fdfans_torch.methods.search.plan import Freedom
 from fdfans_torch.methods.search.population import Population
 from fdfans_torch.model.schemes import SCHEMES
 
@@ -11,7 +12,8 @@ from fdfans_torch.model.schemes import SCHEMES
 def population(problem, model, point, before):
     zeros, region = torch.zeros_like(point.x[:, 0]), Region.of(problem)
     scheme = SCHEMES["fd_fans"]
-    return Population(problem, model.field, point, before, zeros, zeros + 1, region, scheme)
+    free = Freedom(positions=True, roles=True, beams=False)
+    return Population(problem, model.field, point, before, zeros, zeros + 1, region, scheme, free)
 
 
 def moved(model, point, x, z):
