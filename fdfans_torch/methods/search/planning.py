@@ -193,14 +193,12 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         plan = plan.replace(
             stretched_starts=120,
             scattered_starts=180,
-            finalists=4,
-            jump_copies=80,
-            restarts=2,
-            stages=7,
-            polish_steps=30,
-            first_beams=2,
-            first_smoothing=1.5,
-            last_smoothing=0.01,
+            finalists=6,
+            jump_copies=112,
+            stages=9,
+            polish_steps=20,
+            first_beams=1,
+            first_smoothing=1.0,
         )
     elif free.beams:
         plan = plan.replace(last_step=usual.last_step)

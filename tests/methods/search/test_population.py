@@ -3,8 +3,8 @@
 import torch
 
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.polish import overrating, polish
 from fdfans_torch.methods.search.plan import Freedom
+from fdfans_torch.methods.search.polish import overrating, polish
 from fdfans_torch.methods.search.population import Population
 from fdfans_torch.model.schemes import SCHEMES
 
