@@ -45,4 +45,4 @@ def priced_bound(link: Link, priced: Link, largest_sum: Callable[[Tensor], Tenso
         least, pair = dual.flatten(1).min(1, keepdim=True)
         prices = trials.gather(2, torch.stack((pair // _PRICES, pair % _PRICES)))
     most = least[:, 0] * users.unit / NATS_PER_BIT
-    return value_bound(link, optimum, most, torch.zeros_like(most))
+    return value_bound(link, optimum.weights, optimum.floor_weights, most, torch.zeros_like(most))

@@ -5,13 +5,17 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from fdfans_torch.model.gains import gains_at, role_sums
+from fdfans_torch.methods.candidate import access_of
+from fdfans_torch.model.gains import Gains, gains_at, role_sums
 from fdfans_torch.model.link import Link, power_budget, unit_link
-from fdfans_torch.model.problem import Problem, is_coupled
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import is_coupled
+from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.kernels import in_pieces, kernel
 from fdfans_torch.physics.array import all_splits
 from fdfans_torch.physics.beams import BEAMS
+from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.geometry import distinct_pairs
 
 _ENUMERATED = 16  # groups
@@ -78,4 +82,7 @@ def best_link(problem: Problem, scheme: Scheme) -> tuple[Link, Tensor, Tensor]:
     inr = link.inr * (least_coupling(problem, scheme) if is_coupled(problem) else 1.0)
     budget = power_budget(problem)[:, None]
     most = link.snr * problem.harvester.envelope(budget * share * most_down) / budget * most_up
-    return link.replace(snr=scale * product, inr=inr, half_duplex=scheme.half_duplex), scale, most
+    link = link.replace(snr=scale * product, inr=inr, half_duplex=scheme.half_duplex)
+    downlink = Downlink.single(share * efficiency * most_down)
+    best = Gains(downlink, product / most_down.clamp(min=TINY), most_down)
+    return access_of(problem).extended(link, problem, scheme, best), scale, most

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import torch
 from torch import Tensor
 
 from fdfans_torch.bounds.eigenvalue import largest_steered_sum
@@ -9,9 +10,11 @@ from fdfans_torch.bounds.joint import largest_sum
 from fdfans_torch.bounds.priced import priced_bound
 from fdfans_torch.bounds.separate import best_link
 from fdfans_torch.methods.candidate import Candidate, access_of
+from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import link_at
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.numerics.batch import indices
 
 # Stopping early only loosens a bound, and by far less than its best cases do.
@@ -22,7 +25,7 @@ _LEAST_SHARE = 1e-6  # of its best-case gain, at which a user is priced
 
 def within_reach(problem: Problem, scheme: Scheme) -> Tensor:
     """[B, K]: false for a user whose rate is 0 even at its best-case gain."""
-    return best_link(problem, scheme)[0].snr != 0
+    return access_of(problem).relaxation(best_link(problem, scheme)[0])[0].snr != 0
 
 
 def upper_bound(
@@ -34,23 +37,27 @@ def upper_bound(
     array are bounded.
     """
     access, (link, scale, most) = access_of(problem), best_link(problem, scheme)
-    priced = link = link.harmless(link.valid())
-    bound = access.bound(link, _GAP, near.scheduled if near else None)
+    whole = link.harmless(link.valid())
+    bound = access.bound(whole, _GAP, near.scheduled if near else None)
+    # The other bounds are those of plain TDMA, on a link whose g are a share of the true ones.
+    link, factor = access.relaxation(whole)
+    priced, share = link, (link.snr / whole.snr).nan_to_num(0.0)
     if not problem.harvester.is_linear:
-        bound = bound.fmin(access.saturated_bound(link, most.where(link.snr > 0, 0.0), _GAP))
+        saturated = TDMA.saturated_bound(link, (most * share).where(link.snr > 0, 0.0), _GAP)
+        bound = bound.fmin(saturated.where(saturated < 0, saturated * factor))
 
     if scheme.moves and problem.array.box_side:
         paths = (problem.source_gains != 0).sum(-1).amax(-1)
         index = indices((paths > (1 if thorough else _FEW_PATHS)) & (bound > 0))
         largest = partial(largest_sum, fine=thorough)
     elif near is not None and has_beams(problem):
-        snr = link_at(problem, near.layout).snr.nan_to_num()
+        snr = link_at(problem, near.layout).snr.nan_to_num() * share
         priced = link.replace(snr=snr.clamp(_LEAST_SHARE * link.snr, link.snr))
         index, largest = indices(bound > 0), partial(largest_steered_sum)
     else:
         return bound
     if len(index):
-        sums, scale = partial(largest, problem[index], scheme), scale[index]
+        sums, scale = partial(largest, problem[index], scheme), (scale * share)[index]
         joint = priced_bound(link[index], priced[index], lambda worth: sums(worth * scale))
-        bound[index] = bound[index].fmin(joint)
+        bound = bound.fmin(torch.full_like(bound, torch.inf).index_copy(0, index, joint) * factor)
     return bound

@@ -12,8 +12,8 @@ from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import has_beams
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.warm_start.controls import with_some_beams
 from fdfans_torch.warm_start.data import Examples
 from fdfans_torch.warm_start.decoder import ShareRule

@@ -1,4 +1,7 @@
-"""The uplink's protocol, behind which time and power are chosen. TDMA is `time_power/tdma.py`."""
+"""The uplink's protocol, behind which time and power are chosen.
+
+Plain TDMA is `time_power/tdma.py`, and every other uplink is `slots/assigned_access.py`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,7 +14,7 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import Gains
-from fdfans_torch.model.link import Link, Schedule
+from fdfans_torch.model.link import Link, Schedule, link_at
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch
@@ -21,7 +24,7 @@ from fdfans_torch.numerics.floats import TINY
 class Effort(Enum):
     """How well a schedule must be solved."""
 
-    ROUGH = "a relaxation, well enough to rank layouts and to price their gains"
+    ROUGH = "well enough to rank layouts and to price their gains"
     NEARBY = "the local optimum that is nearest to a given schedule"
     FULL = "the best that can be found"
 
@@ -73,13 +76,18 @@ ScheduleMethod = Callable[[Link], Scheduled]
 class Access(ABC):
     """How the users share the uplink. The search and the loop get time and power only from this.
 
-    A new protocol also needs its own `Gains` and rates in `model/`, sums and a `Utility` in the
-    local model, and best cases in `bounds/`. Results and reports assume one slot for each user.
+    A new way to hear the users of a slot needs no new `Access`: it is one file in
+    `physics/receivers/`.
     """
 
-    @abstractmethod
     def link(self, problem: Problem, layout: Layout, scheme: Scheme, gains: Gains) -> Link:
         """All that a schedule depends on at a layout. Its `rates` score any schedule."""
+        link = link_at(problem, layout, gains).replace(half_duplex=scheme.half_duplex)
+        return self.extended(link, problem, scheme, gains)
+
+    def extended(self, link: Link, problem: Problem, scheme: Scheme, gains: Gains) -> Link:
+        """The plain link of some gains, with whatever else the protocol needs."""
+        return link
 
     @abstractmethod
     def schedule(
@@ -91,6 +99,6 @@ class Access(ABC):
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         """[B]: no schedule of the link has a higher merit. A relative `gap` only loosens it."""
 
-    @abstractmethod
-    def saturated_bound(self, link: Link, snr: Tensor, gap: float) -> Tensor:
-        """As `bound`, if no user harvests more than gives it the g [B, K] with the whole budget."""
+    def relaxation(self, link: Link) -> tuple[Link, Tensor | float]:
+        """A link of plain TDMA, whose best value times a factor [B] is at least this link's."""
+        return link, 1.0

@@ -7,12 +7,14 @@ from typing import Self
 from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled, ScheduleMethod
+from fdfans_torch.methods.slots.assigned_access import ASSIGNED
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import Gains, gains_of
 from fdfans_torch.model.link import Link, Schedule, allocation_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.numerics.batch import Batch, where
 from fdfans_torch.objectives.goal import ranked
 from fdfans_torch.physics.beams import BEAMS
@@ -21,8 +23,8 @@ _REACH = 4.0  # ln of the gain that a search may yet find, for each unit of smoo
 
 
 def access_of(problem: Problem) -> Access:
-    """The problem's uplink protocol. A new one is a subclass of `Access`, and is chosen here."""
-    return TDMA
+    """The method for the problem's uplink."""
+    return ASSIGNED if assigns_slots(problem) else TDMA
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,8 @@ def evaluate(
 
     Args:
         problem, layout, scheme: B instances.
-        effort: of the uplink's own method, or a baseline in its place. A rough schedule is only
-            a relaxation's, so its merit is then the relaxation's bound.
+        effort: of the uplink's own method, or a baseline in its place. A rough schedule may be
+            only a relaxation's, so its merit is then its `bound`.
         start: the schedule of a similar layout, to begin at.
         smoothing: for a rough schedule, the relative width of the harvester's rounded corners.
     """
@@ -76,8 +78,8 @@ def evaluate(
         # its own, is left out, or it would draw everything to itself in vain.
         most = BEAMS[problem.beam].summed_share(gains.transmitted, layout.tx.to(problem.dtype))
         most = most * (problem.p_peak * math.exp(_REACH * smoothing))[:, None]
-        link = link.rounded(smoothing) if smoothing else link
-        awake = (most > problem.harvester.sensitivity) & (link.snr > 0)
+        awake, link = link.could_run(most), link.rounded(smoothing) if smoothing else link
+        awake &= link.snr > 0
         link = link.replace(goal=goal.for_users(awake))
     safe = link.harmless(valid)
     found = access.schedule(safe, effort, start) if isinstance(effort, Effort) else effort(safe)

@@ -20,7 +20,7 @@ class Method(Generic[_Function]):
 
     run: _Function
     options: Mapping[str, Number] = field(default_factory=dict)  # under `solver.options`
-    # Or else only the WSR, without enforced rates, steered beams or a harvester that is not linear.
+    # Or else only the paper's WSR, harvester and uplink, without enforced rates or steered beams.
     any_system: bool = True
 
 

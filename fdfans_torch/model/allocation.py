@@ -41,7 +41,9 @@ class Allocation(Batch):
     """A layout with its schedule.
 
     `time` [B, K+1] is each slot's share of the block and `power` [B, K+1] the station's power
-    in it, in watts. Slot 0 carries energy only. The rest is as in `Layout`.
+    in it, in watts. Slot 0 carries energy only. `slot` [B, K] is the slot in which each user
+    sends, or 0 for none. Under `access=sic`, users are decoded by rising `decoding_order` [B, K].
+    If either is left out, user k has the number k there. The rest is as in `Layout`.
     """
 
     time: Tensor
@@ -51,6 +53,8 @@ class Allocation(Batch):
     rx: Tensor
     beams: Tensor | None = None
     beam_shares: Tensor | None = None
+    slot: Tensor | None = None
+    decoding_order: Tensor | None = None
     _ragged = ("beams", "beam_shares")
 
     @property
@@ -137,8 +141,15 @@ def _padded(solution: _Solution, rounds: int, users: int) -> _Solution:
         torch.nn.functional.pad(values, (0, users - solution.rates.shape[1]))
         for values in (solution.rates, solution.allocation.time, solution.allocation.power)
     )
+    # A padded user gets a slot of its own, which has no time.
+    own = torch.arange(solution.rates.shape[1], users, device=time.device).expand(len(time), -1)
+    numbered = {
+        name: torch.cat((numbers, own + 1), 1)
+        for name in ("slot", "decoding_order")
+        if (numbers := getattr(solution.allocation, name)) is not None
+    }
     return solution.replace(
         history=torch.cat((solution.history, last), 1),
         rates=rates,
-        allocation=solution.allocation.replace(time=time, power=power),
+        allocation=solution.allocation.replace(time=time, power=power, **numbered),
     )

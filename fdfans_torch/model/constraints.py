@@ -9,6 +9,7 @@ from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.problem import Problem, planes
 from fdfans_torch.model.schemes import Scheme, find_scheme
+from fdfans_torch.model.traits import slot_limit
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.kernels import kernel, over_pairs
 from fdfans_torch.physics.geometry import nearest_squared
@@ -36,6 +37,7 @@ class Feasibility(Batch):
         average_power, peak_power: excess relative to p_avg and to p_peak.
         half_duplex: power in an uplink slot, relative to p_peak.
         padded_users: their share of the block.
+        slots: users in the fullest slot, beyond those that it may hold.
         boxes: m outside the box, or away from a port or a fixed antenna's place.
         spacing: m below the minimum.
         roles: antennas in a role that the scheme does not allow.
@@ -50,6 +52,7 @@ class Feasibility(Batch):
     peak_power: Tensor
     half_duplex: Tensor
     padded_users: Tensor
+    slots: Tensor
     boxes: Tensor
     spacing: Tensor
     roles: Tensor
@@ -111,13 +114,17 @@ def check(problem: Problem, allocation: Allocation, *, scheme: str = "fd_fans") 
     require_type("check", problem, Problem)
     definition, allocation = find_scheme(scheme), fitted_allocation(problem, allocation).detach()
     time, power = allocation.time, allocation.power / problem.p_peak[:, None]
+    slot = allocation.slot
+    assert slot is not None
+    users = torch.zeros_like(time).scatter_add(1, slot, torch.ones_like(time))
     violations = _layout_violations(problem, allocation.layout, definition) | {
         "negative": -torch.minimum(time, power).amin(-1),
         "time_budget": time.sum(-1) - 1,
         "average_power": (time * allocation.power).sum(-1) / problem.p_avg - 1,
         "peak_power": power.amax(-1) - 1,
         "half_duplex": power[:, 1:].amax(-1) * definition.half_duplex,
-        "padded_users": time[:, 1:].where(~problem.user_mask, 0.0).sum(-1),
+        "padded_users": (time.gather(1, slot) * (slot > 0)).where(~problem.user_mask, 0.0).sum(-1),
+        "slots": users[:, 1:].amax(-1) - slot_limit(problem, definition.receivers(problem.array)),
     }
     amounts = {name: amount.detach().clamp(min=0) for name, amount in violations.items()}
     return Feasibility(feasible=_holds(problem, violations), **amounts)

@@ -4,8 +4,10 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.numerics.batch import as_tensor
+from fdfans_torch.physics.receivers import RECEIVERS
 from fdfans_torch.support.errors import InputError, require_type
 
 
@@ -63,4 +65,18 @@ def fitted_allocation(problem: Problem, allocation: Allocation) -> Allocation:
     time, power = (
         _fit(problem, name, getattr(allocation, name), slots) for name in ("time", "power")
     )
-    return Allocation(time, power, **vars(layout))
+    slot = _numbers(problem, "slot", allocation.slot)
+    if allocation.slot is not None and ((slot < 0) | (slot >= slots)).any():
+        raise InputError(f"slot must lie between 0, for none, and the {problem.users} users.")
+    ordered = RECEIVERS[problem.access].is_ordered
+    order = _numbers(problem, "decoding_order", allocation.decoding_order) if ordered else None
+    return Allocation(time, power, **vars(layout), slot=slot, decoding_order=order)
+
+
+def _numbers(problem: Problem, name: str, values: Tensor | None) -> Tensor:
+    """One whole number [B, K] for each user: its own, unless given."""
+    own = torch.arange(1, problem.users + 1, device=problem.device)
+    values = own if values is None else as_tensor(values)
+    if values.is_floating_point() and (values != values.round()).any():
+        raise InputError(f"{name} must hold whole numbers.")
+    return _fit(problem, name, values, problem.users, dtype=torch.int64)

@@ -1,12 +1,15 @@
 """The channel's gains and the coupling at a layout."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem, has_beams, interference_of, planes, sources_of
+from fdfans_torch.model.problem import Problem, interference_of, planes, sources_of
+from fdfans_torch.model.traits import has_phases, shares_slots
+from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.kernels import in_pieces, kernel
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.beams.beam import Downlink, Transmitters
@@ -46,12 +49,31 @@ def _summed_gains(
     return role_sums(element_gains(x, z, sources), tx, rx)
 
 
+@dataclass(frozen=True, eq=False)
+class Signatures(Batch):
+    """The users' channels with a norm of 1 over the RX antennas, by which they are told apart."""
+
+    channel: Tensor  # [B, K, M] complex
+    receiving: Tensor  # [B, M] 1 for an RX antenna, and 0 for another
+    gram: Tensor  # [B, K, K] HHᴴ over those
+
+    @classmethod
+    def of(cls, channel: Tensor, rx: Tensor, uplink: Tensor) -> Self:
+        """From h [B, K, M], whose Σ|h|² over the RX antennas is `uplink` [B, K]."""
+        channel, rx = (
+            channel * uplink.where(uplink > 0, 1.0).rsqrt()[..., None],
+            rx.to(uplink.dtype),
+        )
+        return cls(channel, rx, (channel * rx[:, None]) @ channel.mH)
+
+
 class Gains(NamedTuple):
     """The users' power gains at a layout."""
 
     downlink: Downlink
     uplink: Tensor  # [B, K] Σ|h|² over the RX antennas
     transmitted: Tensor  # [B, K] Σ|h|² over the TX antennas
+    signatures: Signatures | None = None  # where users can share a slot
 
 
 def gains_from_sums(
@@ -66,12 +88,13 @@ def gains_from_sums(
 def gains_from_channel(problem: Problem, layout: Layout, channel: Tensor) -> Gains:
     """The gains of a layout whose channel [B, K, M] is known."""
     sums = role_sums(channel.real.square() + channel.imag.square(), layout.tx, layout.rx)
-    return gains_from_sums(problem, layout, *sums, channel)
+    signatures = Signatures.of(channel, layout.rx, sums[1]) if shares_slots(problem) else None
+    return gains_from_sums(problem, layout, *sums, channel)._replace(signatures=signatures)
 
 
 def gains_of(problem: Problem, layout: Layout) -> Gains:
     """The gains of a layout. Differentiable."""
-    if has_beams(problem):
+    if has_phases(problem):
         return gains_from_channel(problem, layout, channel_at(problem, layout.positions))
     roles = (role.to(problem.dtype) for role in (layout.tx, layout.rx))
     elements = problem.users * problem.paths * problem.array.size

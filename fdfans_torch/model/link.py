@@ -10,6 +10,7 @@ from torch import Tensor
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import Gains, coupling_at, gains_of
 from fdfans_torch.model.problem import Problem, interference_of
+from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.numerics.batch import Batch, map_tensors, where
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.objectives import OBJECTIVES
@@ -18,14 +19,39 @@ from fdfans_torch.objectives.objective import Terms
 from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.rate import Slots
+from fdfans_torch.physics.receivers import RECEIVERS
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule(Batch):
-    """Slot times and station powers over the average budget, [B, K+1] each."""
+    """Slot times and station powers over the average budget, [B, K+1] each.
+
+    On an `AssignedLink` it also has each user's slot and rank of decoding, [B, K] each.
+    """
 
     time: Tensor
     relative_power: Tensor
+    slot: Tensor | None = None
+    order: Tensor | None = None
+
+    def assigned(self) -> Self:
+        """With both of those. Unless it says otherwise, user k has slot k and the rank k."""
+        numbers = torch.arange(self.time.shape[1], device=self.time.device).repeat(len(self), 1)
+        slot = numbers[:, 1:] if self.slot is None else self.slot
+        return self.replace(slot=slot, order=numbers[:, :-1] if self.order is None else self.order)
+
+    def by_user(self) -> "Schedule":
+        """With user k in slot k, if no slot is shared. Slots without a user join slot 0."""
+        if self.slot is None:
+            return self
+        slots = Slots.of(self.time, self.relative_power, self.slot)
+        idle = self.time.scatter(1, self.slot, 0.0)
+        idle[:, 0] = self.time[:, 0]
+        time = idle.sum(1, keepdim=True)
+        power = (idle / time.clamp(min=TINY) * self.relative_power).sum(1, keepdim=True)
+        power = power.where(time > 0, self.relative_power[:, :1])
+        powers = torch.cat((power, slots.power * (self.slot > 0)), 1)
+        return Schedule(torch.cat((time, slots.time), 1), powers)
 
     @classmethod
     def merged(cls, times: Tensor, charging: Tensor, papr: Tensor) -> Self:
@@ -125,6 +151,10 @@ class Link(Batch):
             harvest=self.harvest and self.harvest.replace(scale=self.harvest.scale * each),
         )
 
+    def could_run(self, watts: Tensor) -> Tensor:
+        """[B, K]: whether a user who receives so much at peak power has anything to send with."""
+        return watts > (self.harvest.harvester.sensitivity if self.harvest else 0.0)
+
     def snr_at(self, level: Tensor) -> Tensor:
         """g [B, K] if every slot that radiates has the relative power `level` [B]."""
         return self.snr if self.harvest is None else self.harvest.snr_at(level)
@@ -158,12 +188,24 @@ def power_budget(problem: Problem) -> Tensor:
 
 
 def schedule_of(problem: Problem, allocation: Allocation) -> Schedule:
-    return Schedule(allocation.time, allocation.power / power_budget(problem)[:, None])
+    """In the form that the problem's link takes."""
+    schedule = whole_schedule(problem, allocation)
+    return schedule.assigned() if assigns_slots(problem) else schedule.by_user()
+
+
+def whole_schedule(problem: Problem, allocation: Allocation) -> Schedule:
+    """With the allocation's own slots, whatever they are."""
+    power = allocation.power / power_budget(problem)[:, None]
+    return Schedule(allocation.time, power, allocation.slot, allocation.decoding_order)
 
 
 def allocation_of(problem: Problem, layout: Layout, schedule: Schedule) -> Allocation:
     power = schedule.relative_power * power_budget(problem)[:, None]
-    return Allocation(schedule.time, power, **vars(layout))
+    schedule, ordered = schedule.assigned(), RECEIVERS[problem.access].is_ordered
+    order = schedule.order if ordered else None
+    return Allocation(
+        schedule.time, power, **vars(layout), slot=schedule.slot, decoding_order=order
+    )
 
 
 def goal_of(problem: Problem) -> Goal:
@@ -196,7 +238,7 @@ def unit_link(problem: Problem) -> Link:
 
 def link_at(problem: Problem, layout: Layout, gains: Gains | None = None) -> Link:
     """The link of a layout, whose `gains` the caller may have."""
-    (downlink, uplink, _), link = gains or gains_of(problem, layout), unit_link(problem)
+    (downlink, uplink, *_), link = gains or gains_of(problem, layout), unit_link(problem)
     link = link.replace(inr=link.inr * coupling_at(problem, layout))
     if problem.harvester.is_linear:
         return link.replace(snr=link.snr * downlink.mean(downlink.gains) * uplink)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation
+from fdfans_torch.model.assigned_link import assigned_link
 from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.gains import gains_of
-from fdfans_torch.model.link import link_of, schedule_of
+from fdfans_torch.model.link import link_at, power_budget, whole_schedule
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.tracking import require_current
 from fdfans_torch.numerics.batch import Batch
-from fdfans_torch.physics.rate import energy_of_others
 from fdfans_torch.support.errors import require_type
 
 
@@ -26,7 +26,7 @@ class Metrics(Batch):
         energy_efficiency: [B] in bit/J.
         jain_index: [B]; 1 where no user has any rate.
         received_power, harvested_power: [B, K] in watts, as means over the block.
-        uplink_power: [B, K] in watts, in the user's own slot.
+        uplink_power: [B, K] in watts, in the user's own slot and after what it draws itself.
     """
 
     value: Tensor
@@ -48,16 +48,13 @@ def evaluate(problem: Problem, allocation: Allocation) -> Metrics:
     require_type("problem", problem, Problem)
     require_current(vars(problem))
     allocation = fitted_allocation(problem, allocation)
-    time, present = allocation.time, problem.user_mask
-    gains, schedule = gains_of(problem, allocation.layout), schedule_of(problem, allocation)
-    link, downlink = link_of(problem, allocation, gains), gains.downlink
-    rates = link.rates(schedule).where(present, 0.0)
-    sent = energy_of_others(time, allocation.power)
-    received = (downlink.mean(downlink.gains) * sent).where(present, 0.0)
-    harvested = problem.harvester.gain_over(downlink, time, allocation.power) * sent
-    harvested = harvested.where(present, 0.0)
-    sends = time[:, 1:] > 0
-    uplink = problem.conversion_efficiency * harvested / time[:, 1:].where(sends, 1.0)
+    present, gains = problem.user_mask, gains_of(problem, allocation.layout)
+    link = assigned_link(link_at(problem, allocation.layout, gains), problem, gains)
+    schedule, downlink = whole_schedule(problem, allocation), gains.downlink
+    slots, harvested, spent, snr = link.sending_under(schedule)
+    rates = slots.rates(snr, link.inr).where(present, 0.0)
+    received = downlink.mean(downlink.gains) * slots.energy * power_budget(problem)[:, None]
+    uplink = problem.conversion_efficiency * spent / slots.time.where(slots.time > 0, 1.0)
     total = rates.sum(-1)
     idle = total == 0
     shares = (rates / total.where(~idle, 1.0)[:, None]).square().sum(-1)
@@ -68,7 +65,7 @@ def evaluate(problem: Problem, allocation: Allocation) -> Metrics:
         sum_rate=total * problem.bandwidth,
         energy_efficiency=total * problem.bandwidth / (problem.p_avg + problem.circuit_power),
         jain_index=1 / (present.sum(-1) * shares).where(~idle, 1.0),
-        received_power=received,
-        harvested_power=harvested,
-        uplink_power=uplink.where(sends, 0.0),
+        received_power=received.where(present, 0.0),
+        harvested_power=harvested.where(present, 0.0),
+        uplink_power=uplink.where(present, 0.0),
     )

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.model.ranges import RANGES, require_range
-from fdfans_torch.model.tracking import Original, originals_of, require_current
+from fdfans_torch.model.tracking import Original, is_tracked, originals_of, require_current
 from fdfans_torch.numerics.batch import Batch, as_tensor, columns_of
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.array import AntennaArray
@@ -24,11 +24,13 @@ from fdfans_torch.physics.channel import (
 from fdfans_torch.physics.coupling import SI_MODELS, SelfInterference
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.harvesters.linear import Linear
+from fdfans_torch.physics.receivers import require_access
 from fdfans_torch.support.errors import InputError, require_choice, require_number, require_type
 from fdfans_torch.support.limits import require_sizes
 
 PER_INSTANCE = ("p_avg", "p_peak", "noise", "tau", "sinr_gap", "csi_loss")
-PER_USER = ("weights", "conversion_efficiency", "required_rates")
+CONSUMPTION = ("standby_power", "sending_power")
+PER_USER = ("weights", "conversion_efficiency", "required_rates", *CONSUMPTION)
 # The optional errors of an estimate, and their axes after [B, K, L].
 ERRORS: dict[str, tuple[int, ...]] = {"gain_errors": (), "direction_errors": (2,)}
 # Padded sources have no gain, and lie off the array so that no distance is 0.
@@ -63,7 +65,10 @@ class Problem(Batch):
         bandwidth, circuit_power: Hz and W.
         wavefront: what `channel` and `evaluate` assume: "exact", "fresnel" or "planar".
             `solve` designs on it, and scores on the exact one.
-        objective, beam: their names, as in a scenario.
+        objective, beam, access: their names, as in a scenario.
+        users_per_slot: the most that may share a slot. None is as many as the access allows.
+        causal: whether a user spends only what it has harvested before its slot.
+        standby_power, sending_power: [B, K] W that a user draws always, and also while it sends.
         enforce_rates: whether required rates must be met, or are only reported on.
         harvester: as a scenario makes it. `harvester.power` maps watts received to harvested.
         gain_errors, direction_errors: None, or how an estimate of the sources errs: [B, K, L]
@@ -98,6 +103,13 @@ class Problem(Batch):
     harvester: Harvester = dataclasses.field(default_factory=Linear)
     gain_errors: Tensor | None = None
     direction_errors: Tensor | None = None
+    access: str = "tdma"
+    users_per_slot: int | None = None
+    causal: bool = False
+    standby_power: Tensor = dataclasses.field(default_factory=lambda: torch.zeros((), device="cpu"))
+    sending_power: Tensor = dataclasses.field(default_factory=lambda: torch.zeros((), device="cpu"))
+    # Whether either of those may matter. A part of a batch keeps it, and so is solved alike.
+    _consumes: bool | None = None
     # The tensors in autograd's graph from which fields were made.
     _originals: tuple[Original, ...] = ()
 
@@ -108,6 +120,8 @@ class Problem(Batch):
         require_type("enforce_rates", self.enforce_rates, bool)
         require_choice("beam", self.beam, BEAMS)
         require_type("harvester", self.harvester, Harvester)
+        require_access(self.access, self.users_per_slot)
+        require_type("causal", self.causal, bool)
         for name in ("wavelength", "bandwidth"):
             require_number(name, getattr(self, name), 0, above=True)
         for name in ("pathloss_exponent", "circuit_power"):
@@ -136,6 +150,9 @@ class Problem(Batch):
         for name in PER_INSTANCE + PER_USER:
             self._spread_out(name, shape[: 1 if name in PER_INSTANCE else 2], self.dtype)
         vars(self)["weights"] = self.weights.where(self.user_mask, 0.0)
+        if vars(self)["_consumes"] is None:
+            draws = [getattr(self, name) for name in CONSUMPTION]
+            vars(self)["_consumes"] = any(is_tracked(each) or bool(each.any()) for each in draws)
         names = np.asarray(self.user_names, dtype=str)
         try:
             vars(self)["user_names"] = np.broadcast_to(names, shape[:2])
@@ -191,6 +208,7 @@ class Problem(Batch):
             require_choice("A field of Problem", name, vars(self))
         kept = tuple(each for each in self._originals if each.name not in changes)
         changes = {"_originals": kept + originals_of(changes)} | changes
+        changes |= {"_consumes": None} if changes.keys() & CONSUMPTION else {}
         for name, dtype in (("source_positions", None), ("source_gains", self.dtype.to_complex())):
             if name in changes:
                 device = None if isinstance(changes[name], Tensor) else self.device
@@ -239,13 +257,16 @@ class Problem(Batch):
                     part.replace(**{name: 0.0}) if getattr(part, name) is None else part
                     for part in parts
                 ]
-        for name in vars(parts[0]).keys() - columns_of(parts[0]).keys() - {"_originals"}:
+        for name in (
+            vars(parts[0]).keys() - columns_of(parts[0]).keys() - {"_originals", "_consumes"}
+        ):
             if len(values := {getattr(part, name) for part in parts}) > 1:
                 found = " and ".join(sorted(map(str, values)))
                 raise InputError(f"Problems in one batch must share {name}, not {found}.")
         users, paths = max(part.users for part in parts), max(part.paths for part in parts)
         joined = copy.copy(super().cat([padded(part, users, paths) for part in parts]))
         vars(joined)["_originals"] = sum((vars(part)["_originals"] for part in parts), ())
+        vars(joined)["_consumes"] = any(vars(part)["_consumes"] for part in parts)
         return joined
 
 
@@ -254,21 +275,6 @@ def _wrong_shape(name: str, found: Sequence[int], wanted: Sequence[int]) -> Inpu
     return InputError(
         f"{name} has the shape {list(found)}, which does not fit {list(wanted)}.{advice}"
     )
-
-
-def is_coupled(problem: Problem) -> bool:
-    """Whether τ depends on the layout."""
-    return problem.si_model == "coupled"
-
-
-def has_beams(problem: Problem) -> bool:
-    """Whether beams are chosen, and so are part of a layout."""
-    return BEAMS[problem.beam].is_chosen
-
-
-def has_peaks(problem: Problem) -> bool:
-    """Whether fields interfere: a user's own sources, or several users in one beam."""
-    return problem.paths > 1 or (has_beams(problem) and problem.users > 1)
 
 
 def interference_of(problem: Problem) -> SelfInterference:

@@ -22,6 +22,8 @@ RANGES = {
     "weights": _RATIO,
     "conversion_efficiency": Number(0, 1),
     "required_rates": _QUANTITY,
+    "standby_power": _QUANTITY,
+    "sending_power": _QUANTITY,
     "p_avg": _QUANTITY,
     "p_peak": _RATIO,
     "noise": _QUANTITY,

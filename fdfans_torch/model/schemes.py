@@ -37,6 +37,11 @@ class Scheme:
     parted: bool = False  # TX and RX are built into opposite corners of their boxes
     wavefront: str | None = None  # what it designs on, whatever the solver's is
 
+    def receivers(self, array: AntennaArray) -> int:
+        """How many antennas receive."""
+        sending = int(self.transmitters(array, torch.device("cpu")).sum())
+        return array.size if self.shares_antennas else array.size - sending
+
     def limits(self, problem: Problem) -> tuple[Tensor, Tensor]:
         """Each antenna's lowest and highest (x, z), [M, 2] each in metres."""
         home = self.home(problem[:1]).positions[0]

@@ -8,9 +8,11 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.ranges import RANGES, require_box, require_range
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.tracking import require_current, require_untransformed
+from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.numerics.batch import map_tensors
+from fdfans_torch.physics.receivers import require_access
 from fdfans_torch.support.errors import InputError, Number, require_type
-from fdfans_torch.support.limits import HIGHEST_PAPR, LEAST_CLEARANCE
+from fdfans_torch.support.limits import HIGHEST_PAPR, LEAST_CLEARANCE, require_assignable
 
 
 def require_valid(problem: Problem, scheme: Scheme) -> None:
@@ -25,6 +27,9 @@ def require_valid(problem: Problem, scheme: Scheme) -> None:
             f"One antenna must both send and receive, which {scheme.name} does not allow. "
             "Use scheme=hd_fans_full."
         )
+    require_access(problem.access, problem.users_per_slot, scheme.receivers(problem.array))
+    if assigns_slots(problem):
+        require_assignable(problem.users)
     if scheme.moves:
         _require_clearance(problem)
     goal_of(problem).require_optimum()

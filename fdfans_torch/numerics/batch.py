@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 _Batch = TypeVar("_Batch", bound="Batch")
+_SAME_SCORE = 1e-9
 Index = int | slice | Sequence[int] | Tensor | np.ndarray
 
 
@@ -130,6 +131,18 @@ def best_copies(scores: Tensor) -> Tensor:
     """Where each instance's best copy is [B] in a `repeated` batch with the scores [S, B]."""
     instances = torch.arange(scores.shape[1], device=scores.device)
     return scores.nan_to_num(-math.inf).argmax(0) * len(instances) + instances
+
+
+def best_distinct(scores: Tensor, count: int, *, absolute: bool = False) -> Tensor:
+    """The columns [B, count] of the highest scores [B, N], with those last that repeat another.
+
+    Scores that differ by a rounding error count as one. That is relative, unless `absolute`.
+    """
+    scores, order = scores.nan_to_num(-math.inf).sort(dim=1, descending=True, stable=True)
+    same = -scores.diff() <= _SAME_SCORE * (1.0 if absolute else scores[:, 1:].abs())
+    return order.gather(1, torch.nn.functional.pad(same, (1, 0)).argsort(dim=1, stable=True))[
+        :, :count
+    ]
 
 
 def picked(values: Tensor, columns: Tensor) -> Tensor:

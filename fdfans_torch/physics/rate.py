@@ -12,10 +12,25 @@ from torch import Tensor
 NATS_PER_BIT = math.log(2)
 
 
-def energy_of_others(time: Tensor, power: Tensor) -> Tensor:
-    """Σ δ_i P_i over i ≠ k, [..., K], from [..., K+1]. Sums without subtracting, which cancels."""
-    others = 1 - torch.eye(time.shape[-1], dtype=time.dtype, device=time.device)[:, 1:]
-    return (time * power) @ others
+def harvesting_slots(time: Tensor, causal: bool = False) -> Tensor:
+    """[K+1, K+1]: whether slot i brings energy to a user of slot s, for times [..., K+1].
+
+    That is every other slot, or every earlier one. A user who never sends harvests in all.
+    """
+    slots = torch.arange(time.shape[-1], device=time.device)
+    return (slots[:, None] < slots if causal else slots[:, None] != slots) | (slots == 0)
+
+
+def _of_users(values: Tensor, slot: Tensor | None) -> Tensor:
+    """[..., K] from the slots' [..., K+1]. Without a `slot` [..., K], user k has slot k."""
+    return values[..., 1:] if slot is None else values.gather(-1, slot)
+
+
+def energy_of_others(
+    time: Tensor, power: Tensor, slot: Tensor | None = None, causal: bool = False
+) -> Tensor:
+    """Σ δ_i P_i over each user's `harvesting_slots`, [..., K]. Subtracting its own would cancel."""
+    return _of_users((time * power) @ harvesting_slots(time, causal).to(time.dtype), slot)
 
 
 def _rates(time: Tensor, sinr: Tensor) -> Tensor:
@@ -27,12 +42,15 @@ class Slots(NamedTuple):
 
     time: Tensor  # δ
     power: Tensor  # p, in the user's own slot
-    energy: Tensor  # radiated in all other slots
+    energy: Tensor  # radiated in the slots in which the user harvests
 
     @classmethod
-    def of(cls, time: Tensor, power: Tensor) -> Self:
-        """From times and powers [..., K+1]."""
-        return cls(time[..., 1:], power[..., 1:], energy_of_others(time, power))
+    def of(
+        cls, time: Tensor, power: Tensor, slot: Tensor | None = None, causal: bool = False
+    ) -> Self:
+        """From times and powers [..., K+1], and any slots [..., K]. Slot 0 gives a user no time."""
+        own = _of_users(time, slot) if slot is None else _of_users(time, slot) * (slot > 0)
+        return cls(own, _of_users(power, slot), energy_of_others(time, power, slot, causal))
 
     def sinr_per_snr(self, inr: Tensor) -> Tensor:
         """SINR/g [..., K], for t [...]."""

@@ -10,8 +10,9 @@ from fdfans_torch.model.allocation import Layout, Solution
 from fdfans_torch.model.estimate import without_errors
 from fdfans_torch.model.gains import channel_at, gains_at
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.plots.layout import draw_antennas
 from fdfans_torch.plots.prices import beam_mixtures, user_prices
 from fdfans_torch.plots.room import outline_room

@@ -22,7 +22,8 @@ def _slopes(problem: Problem, solution: Solution) -> tuple[Gains, Tensor, Tensor
     per_logarithm = link.sensitivities(schedule_of(problem, allocation), weights)[0]
     with torch.enable_grad():
         downlink = gains.downlink._replace(gains=gains.downlink.gains.detach().requires_grad_())
-        harvested = problem.harvester.gain_over(downlink, allocation.time, allocation.power)
+        timing = allocation.time, allocation.power, allocation.slot, problem.causal
+        harvested = problem.harvester.gain_over(downlink, *timing)
         (slope,) = torch.autograd.grad(harvested.sum(), downlink.gains)
     per_gain = (per_logarithm / harvested.detach())[..., None] * slope
     # A user who harvests nothing, or an instance that failed, has no price.

@@ -18,7 +18,12 @@ from fdfans_torch.support.errors import InputError
 
 _NOISE_DENSITY_DBM_PER_HZ = -160.0
 _USER_STREAM, _SCATTERER_STREAM = 0, 1
-_FIELDS = {"required_rate_bps": "required_rates"}  # of a problem, where a key has another name
+# Of a problem, where a key has another name.
+_FIELDS = {
+    "required_rate_bps": "required_rates",
+    "standby_power_w": "standby_power",
+    "sending_power_w": "sending_power",
+}
 
 
 def draw_instances(scenario: Keys, instance_id: Tensor, seed: int) -> Problem:
@@ -84,7 +89,7 @@ def problem_with_sources(
     fields: dict[str, Any] = {
         "weights": scenario.weights,
         "conversion_efficiency": scenario.conversion_efficiency,
-        "required_rates": scenario.required_rate_bps,
+        **{field: getattr(scenario, name) for name, field in _FIELDS.items()},
         "user_mask": True,
         "user_names": [str(user + 1) for user in range(users)],
         "p_avg": units.dbm_to_watts(scenario.p_avg_dbm),
@@ -109,5 +114,8 @@ def problem_with_sources(
         enforce_rates=scenario.enforce_rates,
         beam=scenario.beam,
         harvester=harvester_of(scenario),
+        access=scenario.access,
+        users_per_slot=scenario.users_per_slot,
+        causal=scenario.causal,
         **fields | given,
     )

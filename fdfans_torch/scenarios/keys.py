@@ -16,6 +16,7 @@ from fdfans_torch.physics.geometry import Station
 from fdfans_torch.physics.harvesters import HARVESTERS
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.placements import PLACEMENTS
+from fdfans_torch.physics.receivers import RECEIVERS, require_access
 from fdfans_torch.scenarios.curve_file import Measured, read_curve
 from fdfans_torch.scenarios.declaration import declared, key
 from fdfans_torch.support.errors import InputError, Number
@@ -212,6 +213,28 @@ class Keys:
         form="path",
         words=HARVESTERS,
     )
+    access: str = key("tdma", "How the station hears the users of a slot.", words=RECEIVERS)
+    users_per_slot: int | None = key(
+        None,
+        "The most that may share a slot. null is as many as the access allows.",
+        Number(1, MOST_USERS, whole=True),
+        words=[None],
+    )
+    causal: bool = key(
+        False, "Whether a user spends only what it harvests before its slot.", words=[True, False]
+    )
+    standby_power_w: float | Sequence[float] = key(
+        0.0,
+        "What a user always draws from its harvester: a number or a list. A table's column wins.",
+        Number(0, HIGHEST_QUANTITY),
+        "each",
+    )
+    sending_power_w: float | Sequence[float] = key(
+        0.0,
+        "What it draws beside that while it sends, likewise.",
+        Number(0, HIGHEST_QUANTITY),
+        "each",
+    )
 
     sensitivity_dbm: float = key(
         -13.0, "Of threshold: the input up to which it gives nothing.", _DECIBELS
@@ -242,6 +265,7 @@ class Keys:
                 "Set scenario.scatterers too."
             )
         require_sizes(self.users, paths_of(self), self.nx * self.nz)
+        require_access(self.access, self.users_per_slot)
         require_box(self.array, self.wavelength)
         _ = station_of(self), harvester_of(self)  # building them checks them
         for note in measured.notes if (measured := measured_curve(self)) else ():

@@ -22,8 +22,9 @@ from fdfans_torch.methods.settings import Solver, layout_methods
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.joining import joined, lacks_beams, marked, without_beams
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.numerics.batch import Batch, indices, put, repeated, where
 
 # From the blocks and the incumbent, whether the round is a run's first, and its number, to layouts.

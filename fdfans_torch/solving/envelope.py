@@ -16,11 +16,14 @@ slopes ε, so `stationary_beams` takes those of the search the rest of the way.
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.candidate import access_of
 from fdfans_torch.methods.plain_beams import unit_beams
 from fdfans_torch.methods.time_power.stationary import LAST_WIDTH, stationary
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
-from fdfans_torch.model.link import Schedule, allocation_of, link_at, schedule_of
+from fdfans_torch.model.gains import gains_of
+from fdfans_torch.model.link import allocation_of, schedule_of
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.floats import squared
 from fdfans_torch.numerics.given_slopes import tied
@@ -77,10 +80,12 @@ def _lagrangian(
     """L [B], and the merit [B] and the allocation under the best schedule near a point's own."""
     # On a corner, the slope that makes L stationary is that of the multipliers' own curve.
     problem = problem.replace(harvester=Averaged(problem.harvester, LAST_WIDTH))
-    link = link_at(problem, point.layout)
+    # A silent slot stays so, and the users stay in their slots, so the scheme does not matter.
+    gains = gains_of(problem, point.layout)
+    link = access_of(problem).link(problem, point.layout, SCHEMES["fd_fans"], gains)
     best = stationary(link.detach(), schedule_of(problem, point).detach(), gap)
     levels = best.schedule.relative_power / link.papr.detach()[:, None]
-    schedule = Schedule(best.schedule.time, levels * link.papr[:, None])
+    schedule = best.schedule.replace(relative_power=levels * link.papr[:, None])
     goal, rates, spent = link.goal, link.rates(schedule), schedule.spent
 
     held = rates.detach().requires_grad_(), spent.detach().requires_grad_()

@@ -7,6 +7,7 @@ from fdfans_torch.methods.registry import BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import consumes, shares_slots
 from fdfans_torch.model.validity import require_valid
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.beams import BEAMS
@@ -29,13 +30,16 @@ def _require_capable(problem: Problem, solver: Solver) -> None:
         "scenario.enforce_rates=true": problem.enforce_rates,
         f"scenario.beam={problem.beam}": not BEAMS[problem.beam].follows_summed_gain,
         "this scenario.harvester": not problem.harvester.is_linear,
+        f"scenario.access={problem.access}": shares_slots(problem),
+        "scenario.causal=true": problem.causal,
+        "a standby or sending power": consumes(problem),
     }
     for block, built_in in BLOCKS.items():
         name = method_name(getattr(solver, block))
         if name in built_in and not built_in[name].any_system and any(beyond.values()):
             raise InputError(
-                f"solver.{block}={name} knows only the weighted sum rate, without enforced rates, "
-                f"steered beams or a nonlinear harvester, and so not "
+                f"solver.{block}={name} knows only the paper's weighted sum rate, harvester and "
+                f"uplink, without enforced rates or steered beams, and so not "
                 f"{' or '.join(filter(beyond.get, beyond))}. Use solver=default."
             )
 

@@ -1,11 +1,15 @@
 """Time and power for any wireless-powered network, from its SNRs alone."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.access import Access
+from fdfans_torch.methods.slots.assigned_access import ASSIGNED
 from fdfans_torch.methods.time_power.tdma import TDMA
+from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link
 from fdfans_torch.model.ranges import require_range
 from fdfans_torch.model.tracking import require_untransformed
@@ -15,7 +19,7 @@ from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.objectives.objective import Terms
 from fdfans_torch.support.errors import InputError, Number, require_choice
-from fdfans_torch.support.limits import HIGHEST_PAPR, HIGHEST_RATIO
+from fdfans_torch.support.limits import HIGHEST_PAPR, HIGHEST_RATIO, require_assignable
 
 _RATIO = Number(0, HIGHEST_RATIO)
 # Users of all instances in one piece: a step keeps some thirty arrays of that size.
@@ -34,6 +38,7 @@ class TimePower(Batch):
         value: [B] of the objective; 0 where a required rate is missed.
         rates: [B, K] in bit/s/Hz.
         feasible: [B], whether all required rates are met.
+        slot: [B, K] in which each user sends, or 0 for none. It is its own number unless causal.
     """
 
     time: Tensor
@@ -43,19 +48,22 @@ class TimePower(Batch):
     value: Tensor
     rates: Tensor
     feasible: Tensor
+    slot: Tensor
 
 
-def _solve(link: Link) -> TimePower:
+def _solve(link: Link, access: Access) -> TimePower:
     valid = link.valid()
-    found = TDMA.schedule(link.harmless(valid))
-    schedule, rates = found.schedule, link.rates(found.schedule)
+    found = access.schedule(safe := link.harmless(valid))
+    if access is not TDMA:  # whose schedule comes with its bound
+        found = found.replace(bound=access.bound(safe))
+    schedule, rates = found.schedule.assigned(), link.rates(found.schedule)
     merit = link.goal.merit(rates, schedule.spent)
     wsr, bound, value = (
         values.clamp(min=0).where(valid, torch.nan)
         for values in ((link.weights * rates).sum(-1), found.bound, merit)
     )
     time, power = schedule.time, schedule.relative_power
-    return TimePower(time, power, wsr, bound, value, rates, feasible=value == merit)
+    return TimePower(time, power, wsr, bound, value, rates, value == merit, schedule.slot)
 
 
 def solve_time_power(
@@ -65,6 +73,7 @@ def solve_time_power(
     papr: Tensor | float = 2.0,
     weights: Tensor | None = None,
     half_duplex: bool = False,
+    causal: bool = False,
     compile: bool = False,
     objective: str = "wsr",
     required_rates: Tensor | float | None = None,
@@ -72,8 +81,8 @@ def solve_time_power(
 ) -> TimePower:
     """The best slot times and station powers, with a bound. All arguments are linear.
 
-    A number holds for every instance. Without self-interference the result is optimal. An instance
-    that is not finite gets a value of NaN.
+    A number holds for every instance. Without self-interference or causality the result is
+    optimal. An instance that is not finite gets a value of NaN.
 
     Args:
         snr: [B, K] each user's g: its SNR if it spent a whole block's harvest in a whole block.
@@ -81,6 +90,8 @@ def solve_time_power(
         papr: [B] peak over average power.
         weights: [B, K] α; 1 unless given.
         half_duplex: the station is silent in every uplink slot.
+        causal: a user spends only what it harvests before its slot. The order of slots is chosen by
+            a local search, and the bound is that without causality.
         compile: whether to fuse the kernels.
         objective: as in a scenario. The value of `efficiency` is the WSR over (Σδp + circuit
             power), and that of `least_power` is 1/Σδp.
@@ -112,6 +123,10 @@ def solve_time_power(
     goal.require_optimum()
     peak = argument("papr", papr, 1, Number(1, HIGHEST_PAPR))
     link = Link(argument("snr", snr, 2), argument("inr", inr, 1), peak, goal, half_duplex)
+    if causal:
+        require_assignable(snr.shape[1])
+        link = AssignedLink.of(link).replace(causal=True)
     with own_modes(snr.device, compiled=compile and compiler_works(snr.device.type)):
-        found = in_runs(_solve, budget_for(snr.device, _PIECE_USERS) // snr.shape[1], link)
+        size = budget_for(snr.device, _PIECE_USERS) // snr.shape[1]
+        found = in_runs(partial(_solve, access=ASSIGNED if causal else TDMA), size, link)
     return found.to(snr.dtype if snr.is_floating_point() else torch.float64)

@@ -3,6 +3,7 @@
 from fdfans_torch.support.errors import InputError
 
 MOST_USERS = 2_000
+MOST_ASSIGNED_USERS = 200  # where slots are assigned, which costs their cube for each trial
 MOST_ANTENNAS = 4_096
 MOST_PATHS = 2_000  # of one user
 MOST_LINKS = 2**27  # users × paths × antennas of one instance
@@ -39,6 +40,12 @@ def require_sizes(users: int, paths: int, antennas: int) -> None:
     require_within("paths a user", paths, MOST_PATHS, "Keep the strongest.")
     require_within("antennas", antennas, MOST_ANTENNAS)
     require_within("users × paths × antennas", users * paths * antennas, MOST_LINKS)
+
+
+def require_assignable(users: int) -> None:
+    """Refuse more users than slots can be assigned to."""
+    what = "users with shared slots, causality or a power draw"
+    require_within(what, users, MOST_ASSIGNED_USERS)
 
 
 def require_lattice(numbers: int) -> None:

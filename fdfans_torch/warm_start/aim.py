@@ -12,8 +12,9 @@ from fdfans_torch.methods.time_power.tdma import linear_schedule
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import Link, Schedule, unit_link
-from fdfans_torch.model.problem import Problem, is_coupled, peak_gains
+from fdfans_torch.model.problem import Problem, peak_gains
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import is_coupled
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.beams import BEAMS
 

@@ -5,8 +5,9 @@ from torch import Tensor
 
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.warm_start.aim import Aim
 from fdfans_torch.warm_start.data import Examples
 from fdfans_torch.warm_start.decoder import ShareRule

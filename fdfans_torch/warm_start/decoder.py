@@ -19,8 +19,9 @@ from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import plan_for
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_beams, with_plain_uplink
 from fdfans_torch.warm_start.aim import Aim
 
 # From instances and the hand rule's prices for them, to shares [B, K].
@@ -59,6 +60,7 @@ def candidates(
 
     There is one, or with coupling one for each direction in which TX and RX may part.
     """
+    problem = with_plain_uplink(problem)  # a share is a price on |h|², which knows of no other
     (plan, free), home = _plan(problem, scheme, regroups), scheme.home(problem)
     if not (plan.passes or plan.parted_starts):
         return [home]
@@ -105,5 +107,6 @@ def _decoded(
     )
     model = model.replace(utility=utility)
     point = opening_point(problem, field, starts, plan, context)
-    point = exchange(model, point, Places.of(problem, plan.first_step), plan, plan.exchange_steps)
+    places = Places.of(problem, plan.first_step, context.scheme_definition.shares_antennas)
+    point = exchange(model, point, places, plan, plan.exchange_steps)
     return point.layout(problem.wavelength)

@@ -10,8 +10,9 @@ from fdfans_torch.io.results.results_file import load
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
 from fdfans_torch.model.gains import gains_at, gains_of, role_sums
-from fdfans_torch.model.problem import Problem, has_beams
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import FilePath
 from fdfans_torch.warm_start.setting import Geometry, Setting

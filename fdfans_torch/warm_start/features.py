@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.model.link import goal_of, unit_link
-from fdfans_torch.model.problem import Problem, has_beams, is_coupled, peak_gains, sources_of
+from fdfans_torch.model.problem import Problem, peak_gains, sources_of
+from fdfans_torch.model.traits import has_beams, is_coupled
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.warm_start.aim import Aim, covered_side

@@ -72,7 +72,7 @@ def test_the_hessian_bound_holds_and_is_not_idle(extra_sources, slack):
     bound = positions.hessian_bound(problem, rest.layout).item()
 
     def product(at):
-        _, up, down = gains_of(problem, rest.layout.replace(positions=at * problem.wavelength))
+        _, up, down = gains_of(problem, rest.layout.replace(positions=at * problem.wavelength))[:3]
         return (down * up).sum()
 
     shifts = torch.rand(12, 1, 4, 2, generator=torch.Generator().manual_seed(0)) - 0.5

@@ -121,7 +121,7 @@ def test_an_instance_that_is_not_finite_fails_alone(small, objective):
 
 @pytest.mark.parametrize("keys", [{"objective": "max_min"}, {"enforce_rates": True}])
 def test_the_paper_s_solver_says_what_it_knows(small, keys):
-    with pytest.raises(fd.InputError, match="paper knows only the weighted sum rate"):
+    with pytest.raises(fd.InputError, match="paper knows only the paper's weighted sum rate"):
         fd.solve(small(**keys), fd.Solver.preset("paper"))
 
 

@@ -8,8 +8,9 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.gains import gains_of
-from fdfans_torch.model.problem import PADDING_POINT, Problem, has_beams
+from fdfans_torch.model.problem import PADDING_POINT, Problem
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.objectives.goal import RATE_TOLERANCE
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.scenarios.keys import station_of

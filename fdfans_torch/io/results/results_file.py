@@ -23,7 +23,8 @@ from fdfans_torch.io.results.system import require_arrays, stored_system, system
 from fdfans_torch.model.allocation import Allocation, Proposals, Solution
 from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import ERRORS, Problem, has_beams
+from fdfans_torch.model.problem import ERRORS, Problem
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.files import FilePath, naming, replacing
 

@@ -50,7 +50,8 @@ def aligned_patterns(model: LocalModel, point: Point, channels: Sampled, chance:
         norms = (amplitudes * patterns.conj()).real.sum(-1, keepdim=True)
         # An RX antenna on a peak has about twice the mean gain.
         sums = (2 * antennas * mean).expand_as(chance), torch.view_as_real(amplitudes).flatten(2)
-        prices = model.prices_at(torch.cat((*sums, norms), 2).flatten(0, 1), coupling)
+        sums = torch.cat((*sums, norms), 2).flatten(0, 1)
+        prices = model.prices_at(model.uplink.orthogonal(sums), coupling)
         new = prices.following.view_as(chance)
         patterns = new.sgn() * new.abs() ** _RELAXATION * patterns.abs() ** (1 - _RELAXATION)
     order = prices.value.view(chance.shape[:2]).argsort(dim=1, descending=True, stable=True)

@@ -1,6 +1,8 @@
 """A layout's schedule, and the local model that is anchored at it."""
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from torch import Tensor
 
@@ -10,21 +12,19 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import SearchPlan
+from fdfans_torch.methods.search.slot_utility import SlotUtility
 from fdfans_torch.methods.search.starts import owners
 from fdfans_torch.methods.search.steered_model import SteeredModel
-from fdfans_torch.methods.search.summed_model import SummedModel
+from fdfans_torch.methods.search.summed_model import ComplexSummedModel, SummedModel
+from fdfans_torch.methods.search.uplink import ConsumingUplink, SharedUplink, Uplink
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.gains import Gains
-from fdfans_torch.model.link import power_budget, unit_link
-from fdfans_torch.model.problem import (
-    Problem,
-    has_peaks,
-    interference_of,
-    is_coupled,
-    peak_gains,
-)
+from fdfans_torch.model.link import Link, power_budget, unit_link
+from fdfans_torch.model.problem import Problem, interference_of, peak_gains
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_peaks, is_coupled
 from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.beams import BEAMS
@@ -83,6 +83,52 @@ def _hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: floa
     return evaluate(problem, layout, scheme, Effort.ROUGH, None, smoothing, gains)
 
 
+def _level(found: Candidate) -> Tensor:
+    """The relative power [B] of the slots that radiate."""
+    level = found.scheduled.schedule.relative_power.amax(-1)
+    return level.where(level > 0, found.link.papr)
+
+
+class _Anchor(NamedTuple):
+    utility: Utility | SlotUtility
+    uplink: Uplink
+    level: Tensor  # [B]
+    factor: Tensor | None  # [B, K or 1] on the g that the users have at that level
+
+
+def _in_turn(problem: Problem, found: Candidate, per_watt: Tensor, smoothing: float) -> _Anchor:
+    found, boost, needed = _at_low_snr(problem, found, smoothing)
+    snr = found.link.snr_at(level := _level(found))
+    utility = Utility.around(found.link, snr, found.scheduled, smoothing)
+    utility = utility if needed is None else utility.soft_minimum(needed, snr, smoothing)
+    return _Anchor(utility, Uplink(), level, None if boost is None else boost[:, None])
+
+
+def _in_slots(problem: Problem, found: Candidate, per_watt: Tensor, smoothing: float) -> _Anchor:
+    """`per_watt` [B, K] is g for each watt that is harvested, at an uplink gain of 1."""
+    link, schedule, level = AssignedLink.of(found.link), found.scheduled.schedule, _level(found)
+    (slots, harvested, spent, _), uplink = link.sending_under(schedule), Uplink()
+    if link.limit > 1:
+        unit = link.sinr_gap[:, None] * slots.sinr_per_snr(0 * link.inr)
+        assert schedule.slot is not None and schedule.order is not None
+        uplink = SharedUplink(schedule.slot, schedule.order, unit, slots.power, link.receiver)
+    if link.consumes:
+        unit = (per_watt / slots.energy).where(spent > 0, 0.0)
+        left = (spent * unit).where(spent > 0, 1.0)
+        uplink = ConsumingUplink(uplink, (harvested - spent) * unit, left.clamp(min=TINY))
+    # The slots' powers may differ, while the model has one level.
+    factor = harvested / slots.energy * link.harvest.scale / link.snr_at(level)
+    utility = SlotUtility.around(link, link.snr, found.scheduled, smoothing)
+    return _Anchor(utility, uplink, level, factor.nan_to_num(1.0, 1.0))
+
+
+# For each kind of link: its utility, and how the rest of a local model is anchored at it.
+_ANCHORS: dict[type[Link], tuple[Any, Callable[[Problem, Candidate, Tensor, float], _Anchor]]] = {
+    Link: (Utility, _in_turn),
+    AssignedLink: (SlotUtility, _in_slots),
+}
+
+
 def model_around(
     problem: Problem,
     field: Field,
@@ -91,21 +137,19 @@ def model_around(
     damping: Tensor | None = None,
 ) -> LocalModel:
     """The model at a candidate, with any `Utility.damping`."""
-    found = found.replace(link=found.link.rounded(smoothing))
-    found, boost, needed = _at_low_snr(problem, found, smoothing)
-    link, unit = found.link, unit_link(problem)
-    unit = unit if boost is None else unit.boosted(boost)
-    level = found.scheduled.schedule.relative_power.amax(-1)
-    level = level.where(level > 0, link.papr)
-    snr = link.snr_at(level)
-    utility = Utility.around(link, snr, found.scheduled, smoothing).replace(damping=damping)
-    watts, strength = (level * power_budget(problem))[:, None], field.amplitude.square()
-    return (SteeredModel if field.phases else SummedModel)(
-        utility=utility if needed is None else utility.soft_minimum(needed, snr, smoothing),
+    found, unit = found.replace(link=found.link.rounded(smoothing)), unit_link(problem)
+    budget, strength = power_budget(problem)[:, None], field.amplitude.square()
+    per_watt = unit.snr * strength / budget
+    utility, uplink, level, factor = _ANCHORS[type(found.link)][1](
+        problem, found, per_watt, smoothing
+    )
+    share = BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype))
+    return (SteeredModel if field.beams else ComplexSummedModel if field.phases else SummedModel)(
+        utility=utility.replace(damping=damping),
+        uplink=uplink,
         field=field,
-        received=watts
-        * BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype)),
-        unit_snr=unit.snr * strength / watts,
+        received=level[:, None] * budget * share,
+        unit_snr=(per_watt if factor is None else per_watt * factor) / level[:, None],
         unit_inr=unit.inr,
         harvester=problem.harvester.rounded(smoothing),
         interference=interference_of(problem),
@@ -128,9 +172,7 @@ def first_model(
     if plan.favour:
         factors = (1 / context.uniform(count, problem.users, draw=4) - 1) ** plan.favour
         factors[:, 0] = 1
-        weights = model.utility.weights * factors.flatten(0, 1)
-        weights = weights / weights.sum(-1, keepdim=True).clamp(min=TINY)
-        model = model.replace(utility=model.utility.replace(weights=weights))
+        model = model.replace(utility=model.utility.favouring(factors.flatten(0, 1)))
     return model, found.scheduled[index]
 
 
@@ -140,7 +182,8 @@ def sensitivity(problem: Problem, found: Candidate) -> Tensor:
     A user's gain varies by as much as itself where there are fringes or coupling, and with the
     distance by a box's side over that distance. The users vary independently.
     """
-    utility = Utility.around(found.link, found.link.snr, found.scheduled, FINAL_SMOOTHING)
+    kind, _ = _ANCHORS[type(found.link)]
+    utility = kind.around(found.link, found.link.snr, found.scheduled, FINAL_SMOOTHING)
     nearness = problem.array.box_side / problem.source_positions[:, :, 0].norm(dim=-1)
     variance = nearness.square() + (has_peaks(problem) or is_coupled(problem))
     return ((utility.weights.square() * variance).nansum(-1).sqrt() / utility.span).clamp(max=1)

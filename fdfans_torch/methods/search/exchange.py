@@ -23,7 +23,7 @@ from fdfans_torch.methods.search.lattice import Lattice, lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel, Prices
 from fdfans_torch.methods.search.peaks import BARRED, best_peaks
 from fdfans_torch.methods.search.plan import SearchPlan
-from fdfans_torch.methods.search.sampled import Sampled
+from fdfans_torch.methods.search.sampled import Sampled, Worth
 from fdfans_torch.model.problem import Problem
 
 
@@ -33,14 +33,15 @@ class Places(NamedTuple):
     lattice: Lattice
     channels: Sampled
     region: Region
+    both_roles: bool  # whether every antenna both sends and receives
 
     @classmethod
-    def of(cls, problem: Problem, step: float) -> Self:
+    def of(cls, problem: Problem, step: float, both_roles: bool = False) -> Self:
         """They serve any number of starts of each instance."""
         lattice = lattice_of(problem.array, problem.wavelength, step, problem.device)
         field, tiles = Field.of(problem, torch.float32), (lattice.x.tiles, lattice.z.tiles)
         channels = Sampled.on_tiles(field.sources, *tiles, phases=field.phases)
-        return cls(lattice, channels, Region.of(problem))
+        return cls(lattice, channels, Region.of(problem), both_roles)
 
 
 def _queued(gains: Tensor, numbers: Tensor, sends: Tensor, own: Tensor) -> Tensor:
@@ -74,7 +75,7 @@ def _exact_gains(
     alone = torch.eye(point.x.shape[1], dtype=point.tx.dtype, device=numbers.device)
     own, count = _terms(model, point.channel, point.beams, point.tx, point.rx), numbers.shape[2]
     sending = (torch.arange(2 * count, device=alone.device) >= count).to(alone.dtype)
-    receiving = (1 - sending).maximum((point.tx * point.rx)[:, :1])
+    receiving = (1 - sending).clamp(min=int(places.both_roles)).expand(len(point), -1)
     arrived = places.channels.at(numbers.flatten(1))
     beams = prices.following @ arrived.conj()
     offered = _terms(model, arrived, beams, sending.expand_as(receiving), receiving)
@@ -141,10 +142,11 @@ def exchange_step(
     prices = prices if aim is None else prices._replace(following=aim)
     worth, by_coupling = model.worth(prices), prices.by_coupling[:, None, None]
     own = torch.linalg.vecdot(worth.at(point.channel) + by_coupling * leaks, roles, dim=1).float()
-    # Where every antenna has both roles, they all use the map of TX.
-    worth.prices[:, 1].addcmul_(worth.prices[:, 0], roles.prod(1)[:, :1])
+    if places.both_roles:  # all antennas use the map of TX
+        rows = torch.cat([rows for _, rows in worth.coherent()] or [worth.weights], 1)
+        worth = Worth(worth.prices.sum(1, keepdim=True).expand_as(worth.prices), rows, rows[:, :0])
     weights = model.interference, roles.flip(1) * by_coupling
-    numbers, offered = best_peaks(worth, weights, point, places, plan.offers)
+    numbers, offered = best_peaks(worth, weights, point, places[:3], plan.offers)
 
     role, reach, count = point.tx.float()[:, None], places.lattice.reach(numbers), numbers.shape[2]
     reach *= (offered > -BARRED / 2)[..., None]

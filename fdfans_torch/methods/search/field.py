@@ -1,7 +1,7 @@
 """The users' channels as the search sees them, and a layout as a point among them.
 
 Tensors hold C candidates. Lengths are in wavelengths, and each user's channel is scaled to about 1.
-Where no beams are chosen the phase does not count, and a "channel" is the real |h|² in place of h.
+Without chosen beams or shared slots the phase does not count, and a "channel" is the real |h|².
 """
 
 from collections.abc import Callable
@@ -14,7 +14,8 @@ from torch import Tensor
 from fdfans_torch.methods.plain_beams import unit_beams
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import Gains, gains_from_channel, gains_from_sums, role_sums
-from fdfans_torch.model.problem import Problem, has_beams, sources_of
+from fdfans_torch.model.problem import Problem, sources_of
+from fdfans_torch.model.traits import has_beams, has_phases
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.numerics.kernels import in_pieces
@@ -38,7 +39,7 @@ class Point(Batch):
     def layout(self, wavelength: float) -> Layout:
         """In metres."""
         layout = Layout(torch.stack((self.x, self.z), -1) * wavelength, self.tx > 0, self.rx > 0)
-        if not self.beams.is_complex():
+        if self.beams.shape[1] == 0:
             return layout
         norms = squared(self.beams).sum(-1)
         shares = norms / norms.sum(-1, keepdim=True).clamp(min=TINY)
@@ -54,11 +55,13 @@ class Field(Batch):
     exponent: float
     wavefront: str
     phases: bool
+    beams: bool  # whether any are chosen
 
     @classmethod
     def of(cls, problem: Problem, precision: torch.dtype = torch.float64) -> Self:
         sources, amplitude = normalised(sources_of(problem), precision)
-        return cls(torch.stack(sources[:5], 1), amplitude, *sources[5:], has_beams(problem))
+        kind = *sources[5:], has_phases(problem), has_beams(problem)
+        return cls(torch.stack(sources[:5], 1), amplitude, *kind)
 
     @property
     def sources(self) -> Sources:
@@ -81,7 +84,7 @@ class Field(Batch):
         x, z = (layout.positions / wavelength).movedim(-1, 0).contiguous()
         tx, rx, channel = layout.tx.to(x.dtype), layout.rx.to(x.dtype), self.at(x, z)
         beams = channel[:, :0]
-        if self.phases and layout.beams is not None and layout.beam_shares is not None:
+        if self.beams and layout.beams is not None and layout.beam_shares is not None:
             beams = layout.beams * layout.beam_shares.sqrt()[..., None] * tx[:, None]
         return Point(x, z, tx, rx, beams, channel)
 

@@ -2,8 +2,8 @@
 
 An antenna enters the objective only through sums over the array, and through the coupling. So a
 trial that moves a few antennas costs only the change in their terms, and to first order a place
-is worth its terms times the slopes in the sums. Those sums are Σ|h|² over RX for the uplink, and
-for the downlink whatever the beam needs: see `summed_model.py` and `steered_model.py`.
+is worth its terms times the slopes in the sums. The uplink's sums are in `uplink.py`, and the
+downlink's are whatever the beam needs: see `summed_model.py` and `steered_model.py`.
 """
 
 from abc import ABC, abstractmethod
@@ -14,6 +14,8 @@ from torch import Tensor
 
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.sampled import Worth
+from fdfans_torch.methods.search.slot_utility import SlotUtility
+from fdfans_torch.methods.search.uplink import Uplink, UplinkSlopes
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.beams.beam import Downlink
@@ -26,7 +28,8 @@ class Prices(NamedTuple):
 
     value: Tensor
     sums: Tensor  # [C, F]
-    by_uplink: Tensor  # [C, K]
+    uplink: UplinkSlopes
+    by_harvest: Tensor  # [C, K] in the watts harvested
     by_gain: Tensor  # [C, K, R] in a beam's gain, for each unit of the beam's share
     by_coupling: Tensor  # [C]
     following: Tensor  # c [C, R, K]: a TX antenna with the channel h is best at the weights c·h*
@@ -37,7 +40,8 @@ class Prices(NamedTuple):
 class LocalModel(Batch, ABC):
     """What stays fixed while the antennas move, for C candidates."""
 
-    utility: Utility
+    utility: Utility | SlotUtility
+    uplink: Uplink
     field: Field
     received: Tensor  # [C, K] watts in the slots that radiate, for a downlink gain of 1
     unit_snr: Tensor  # [C, K] g for one watt harvested and an uplink gain of 1
@@ -54,16 +58,16 @@ class LocalModel(Batch, ABC):
         return self.sums(point.channel, point.beams, point.tx[:, None], point.rx[:, None])[:, 0]
 
     def _harvest(self, sums: Tensor) -> tuple[Tensor, Tensor, Downlink]:
-        """The uplink gains [..., C, K], the watts that each beam brings, and the beams' gains."""
-        users = self.received.shape[1]
-        downlink = self.downlink(sums[..., users:].contiguous())
-        return sums[..., :users].contiguous(), self.received[..., None] * downlink.gains, downlink
+        """The uplink's sums, the watts [..., C, K, R] that each beam brings, and their gains."""
+        size = self.uplink.size(self.received.shape[1])
+        downlink = self.downlink(sums[..., size:].contiguous())
+        return sums[..., :size].contiguous(), self.received[..., None] * downlink.gains, downlink
 
     def value(self, sums: Tensor, coupling: Tensor) -> Tensor:
         """Σψ [..., C], at sums [..., C, F] and the coupling [..., C]."""
-        uplink, watts, downlink = self._harvest(sums)
-        snr = self.unit_snr * downlink.mean(self.harvester.power(watts)) * uplink
-        return self.utility.value(snr, self.unit_inr * coupling)
+        (uplink, watts, downlink), inr = self._harvest(sums), self.unit_inr * coupling
+        scale = self.unit_snr * downlink.mean(self.harvester.power(watts))
+        return self.utility.value(self.uplink.heard(scale, uplink, inr)[0], inr)
 
     def value_at(self, point: Point) -> Tensor:
         """Σψ [C]."""
@@ -76,31 +80,41 @@ class LocalModel(Batch, ABC):
 
     def prices_at(self, sums: Tensor, coupling: Tensor) -> Prices:
         """At sums [C, F] and the coupling [C]."""
-        uplink, watts, downlink = self._harvest(sums)
+        (uplink, watts, downlink), inr = self._harvest(sums), self.unit_inr * coupling
         harvested, slope = self.harvester.power_and_slope(watts)
-        scale = self.unit_snr * downlink.mean(harvested)
-        value, by_snr, by_inr = self.utility.margins(scale * uplink, self.unit_inr * coupling)
-        by_harvest = by_snr * self.unit_snr * uplink
+        snr, adjoint = self.uplink.heard(self.unit_snr * downlink.mean(harvested), uplink, inr)
+        value, *margins = self.utility.margins(snr, inr)
+        slopes = adjoint(*margins)
+        by_harvest, by_coupling = slopes.by_scale * self.unit_snr, slopes.by_inr * self.unit_inr
         by_gain = (by_harvest * self.received)[..., None] * slope
-        prices = Prices(value, sums, by_snr * scale, by_gain, by_inr * self.unit_inr, by_gain.mT)
-        return self.for_beams(prices, downlink, by_harvest, harvested)
+        prices = Prices(value, sums, slopes, by_harvest, by_gain, by_coupling, by_gain.mT)
+        return self.for_beams(prices, downlink, harvested)
 
-    def for_beams(
-        self, prices: Prices, downlink: Downlink, by_harvest: Tensor, harvested: Tensor
-    ) -> Prices:
-        """With their last two fields, from the slopes [C, K] in the watts `harvested` [C, K, R]."""
+    def for_beams(self, prices: Prices, downlink: Downlink, harvested: Tensor) -> Prices:
+        """With their last two fields, given the watts `harvested` [C, K, R]."""
         return prices._replace(following=prices.following[:, :0])
 
-    @abstractmethod
     def sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
-        """[C, T, F], of which the first K are the uplink's, for T choices of roles [C, T, n].
+        """[C, T, F], for T choices of roles [C, T, n].
 
         The n antennas have these channels [C, K, n] and weights [C, R, n].
         """
+        return self.uplink.with_sums(self.own_sums(channel, beams, tx, rx), channel, rx)
+
+    def by_received(self, prices: Prices, point: Point) -> Tensor:
+        """Half of the uplink's part of `by_channel`, for a complex channel."""
+        by_sum, combiners = prices.uplink[1:3]
+        if combiners.shape[1] == 0:
+            return (by_sum[..., None] * point.rx[:, None]) * point.channel
+        return combiners.mH @ combiners @ point.channel * point.rx[:, None]
+
+    @abstractmethod
+    def own_sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
+        """As `sums`, but only Σ|h|² over RX and then the downlink's."""
 
     @abstractmethod
     def downlink(self, sums: Tensor) -> Downlink:
-        """From the sums [..., C, F − K] that are not the uplink's."""
+        """From the sums that are not the uplink's."""
 
     @abstractmethod
     def worth(self, prices: Prices) -> Worth:

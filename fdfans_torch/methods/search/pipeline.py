@@ -32,6 +32,7 @@ from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_phases, shares_slots
 from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
 from fdfans_torch.numerics.kernels import budget_for, without_autograd
 from fdfans_torch.support.limits import require_lattice
@@ -142,7 +143,8 @@ def _search(
             starts = _stage(starts, model, plan, context, number - plan.passes)
             continue
         if number == 0 or (number == hoped and plan.first_step != plan.last_step):
-            places = Places.of(problem, plan.first_step if number < hoped else plan.last_step)
+            step = plan.first_step if number < hoped else plan.last_step
+            places = Places.of(problem, step, starts.scheme.shares_antennas)
         point, steps = starts.point, plan.exchange_steps + plan.opening_steps * (number == 0)
         if number == 0 and free.beams and plan.aligned_starts and plan.own_starts:
             point = _aligned(model, point, places, plan, context)
@@ -158,11 +160,13 @@ def _search(
 def instances_at_once(problem: Problem, starts: int, plan: SearchPlan, free: Freedom) -> int:
     """How many instances are searched together."""
     numbers = starts * problem.array.size * (problem.users + 4 * plan.beams * free.beams)
+    trials = plan.offers * problem.array.size if plan.exact_moves and plan.passes else 8
+    numbers += starts * trials * problem.users**2 * shares_slots(problem)
     size = budget_for(problem.device, _START_NUMBERS) // numbers
     if plan.passes:
         step = min(plan.first_step, plan.last_step)
         x, z, _ = lattice_of(problem.array, problem.wavelength, step, problem.device)
-        numbers = (1 + 2 * free.beams) * problem.users * len(x.reach) * len(z.reach)
+        numbers = (1 + 2 * has_phases(problem)) * problem.users * len(x.reach) * len(z.reach)
         require_lattice(numbers)
         size = min(size, budget_for(problem.device, _LATTICE_NUMBERS) // numbers)
     return max(1, size)

@@ -10,7 +10,8 @@ from fdfans_torch.methods.plain_beams import MOST_BEAMS
 from fdfans_torch.methods.search.plan import MOST_STARTS, Freedom, SearchPlan
 from fdfans_torch.methods.search.starts import LISTED_GROUPS
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import Problem, has_peaks, is_coupled
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.traits import has_peaks, is_coupled
 from fdfans_torch.physics.array import AntennaArray
 
 _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-order worth

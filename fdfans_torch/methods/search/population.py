@@ -1,6 +1,5 @@
 """The starts on their way through the search, and how they are scored and ranked."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,9 +14,8 @@ from fdfans_torch.methods.search.plan import Freedom
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.batch import Batch, best_distinct
 
-_SAME_MERIT = 1e-9
 _MORE_DAMPING, _LESS_DAMPING = 4.0, 0.5  # after a loss, and after a gain
 
 
@@ -76,7 +74,5 @@ def leaders(merits: Tensor, instances: int, kept: int, given: int) -> Tensor | s
     numbers = torch.arange(merits.numel(), device=merits.device).view_as(merits)
     if kept >= (own := merits.shape[1] - given):
         return slice(None)
-    merits, order = merits[:, :own].nan_to_num(-math.inf).sort(dim=1, descending=True, stable=True)
-    repeated = torch.nn.functional.pad(-merits.diff() <= _SAME_MERIT * merits[:, 1:].abs(), (1, 0))
-    best = order.gather(1, repeated.argsort(dim=1, stable=True))[:, :kept]
+    best = best_distinct(merits[:, :own], kept)
     return torch.cat((numbers.gather(1, best), numbers[:, own:]), 1).flatten()

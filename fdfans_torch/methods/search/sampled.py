@@ -15,18 +15,24 @@ _MOST_ERROR = 0.3  # of the summed amplitudes, at a tile's corners and for the w
 
 
 class Worth(NamedTuple):
-    """To first order an antenna is worth Σ price·|h|², and as TX also Σ_r |Σ_k weight·h|²."""
+    """To first order an antenna is worth Σ price·|h|², and Σ |Σ_k w·h|² over its role's rows w."""
 
     prices: Tensor  # [..., 2, K] as RX and as TX
-    weights: Tensor  # [..., R, K] complex
+    weights: Tensor  # [..., R, K] complex rows of a TX antenna
+    combiners: Tensor  # [..., n, K] those of an RX antenna. Either may have none.
 
     def at(self, channel: Tensor) -> Tensor:
         """As RX and as TX, [C, 2, n], for the channels [C, K, n]."""
         if not channel.is_complex():
             return self.prices @ channel
         worth = self.prices @ squared(channel)
-        worth[:, 1] += squared(self.weights @ channel).sum(1)
+        for role, rows in self.coherent():
+            worth[:, role] += squared(rows @ channel).sum(1)
         return worth
+
+    def coherent(self) -> list[tuple[int, Tensor]]:
+        """Each role that has rows, with them."""
+        return [pair for pair in enumerate((self.combiners, self.weights)) if pair[1].shape[-2]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class Sampled(Batch):
     """In float32, at N places of B instances. It serves any number S of starts of each."""
 
     gains: Tensor  # [B, K, N] |h|²
-    parts: Tensor | None  # [B, 2K, N] the real and then the imaginary parts, if beams need them
+    parts: Tensor | None  # [B, 2K, N] the real and then the imaginary parts, if phases count
 
     @classmethod
     def on_tiles(cls, sources: Sources, x: Tensor, z: Tensor, *, phases: bool) -> Self:
@@ -57,9 +63,10 @@ class Sampled(Batch):
     def maps(self, worth: Worth) -> Tensor:
         """[B·S, 2, N], for a worth whose tensors are [B, S, ...]."""
         maps = (worth.prices.flatten(1, 2).float() @ self.gains).view(-1, 2, self.gains.shape[2])
-        if self.parts is not None:
-            real, imaginary = worth.weights.real.float(), worth.weights.imag.float()
+        for role, weights in worth.coherent():
+            assert self.parts is not None
+            real, imaginary = weights.real.float(), weights.imag.float()
             rows = torch.cat((torch.cat((real, -imaginary), 3), torch.cat((imaginary, real), 3)), 2)
             fields = (rows.flatten(1, 2) @ self.parts).square_()
-            maps[:, 1] += fields.view(len(maps), rows.shape[2], -1).sum(1)
+            maps[:, role] += fields.view(len(maps), rows.shape[2], -1).sum(1)
         return maps

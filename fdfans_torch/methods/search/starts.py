@@ -131,7 +131,7 @@ def opening_point(
     """
     count, beams = len(starts) // len(problem), min(plan.first_beams, plan.beams)
     point = field[index := owners(problem, count)].point(starts, problem.wavelength)
-    if not field.phases:
+    if not field.beams:
         return point
     chance = context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1)
     mixes = torch.polar(torch.ones_like(chance[..., 1:]), TURN * chance[..., 1:])

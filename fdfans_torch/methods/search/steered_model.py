@@ -32,7 +32,7 @@ _SPARE_SHARE, _NEW_SHARE = 1e-3, 0.02  # of an equal share
 class SteeredModel(LocalModel):
     """The sums are Σ|h|² over RX, then each a as its two parts, and then each n."""
 
-    def sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
+    def own_sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
         amplitudes = (beams[:, None] * tx[:, :, None]).flatten(1, 2) @ channel.mT
         amplitudes = torch.view_as_real(amplitudes).view(*tx.shape[:2], -1)
         return torch.cat((rx @ squared(channel).mT, amplitudes, tx @ squared(beams).mT), 2)
@@ -47,14 +47,15 @@ class SteeredModel(LocalModel):
         gains = parts[..., 0].square().addcmul_(parts[..., 1], parts[..., 1]) / norms[..., None]
         return Downlink(gains.mT, norms / norms.sum(-1, keepdim=True))
 
-    def for_beams(
-        self, prices: Prices, downlink: Downlink, by_harvest: Tensor, harvested: Tensor
-    ) -> Prices:
+    def for_beams(self, prices: Prices, downlink: Downlink, harvested: Tensor) -> Prices:
         """`by_beam` is ν/N and (σ − Σ s·σ)/N, [C, R, 1] each."""
-        parts, norms = self._parts(prices.sums[:, self.received.shape[1] :])
+        parts, norms = self._parts(prices.sums[:, self.uplink.size(self.received.shape[1]) :])
         eigenvalues = (prices.by_gain * downlink.gains).sum(1, keepdim=True).clamp(min=TINY)
         following = parts * (prices.by_gain / eigenvalues).mT[..., None]
-        by_share, total = (by_harvest[..., None] * harvested).sum(1), norms.sum(-1)[:, None, None]
+        by_share, total = (
+            (prices.by_harvest[..., None] * harvested).sum(1),
+            norms.sum(-1)[:, None, None],
+        )
         by_share = by_share - (downlink.shares * by_share).sum(-1, keepdim=True)
         return prices._replace(
             following=torch.view_as_complex(following.contiguous()),
@@ -63,11 +64,12 @@ class SteeredModel(LocalModel):
 
     def worth(self, prices: Prices) -> Worth:
         weights = prices.following.conj() * prices.by_beam[0].sqrt()
-        return Worth(pad(prices.by_uplink[:, None], (0, 0, 0, 1)), weights)
+        return Worth(
+            pad(prices.uplink.by_sum[:, None], (0, 0, 0, 1)), weights, prices.uplink.combiners
+        )
 
     def by_channel(self, prices: Prices, point: Point) -> Tensor:
-        receiving = (prices.by_uplink[..., None] * point.rx[:, None]) * point.channel
-        pull = prices.following * prices.by_beam[0]
+        receiving, pull = self.by_received(prices, point), prices.following * prices.by_beam[0]
         return receiving.baddbmm_(pull.mT, point.beams.conj(), beta=2, alpha=2)
 
     def by_beams(self, prices: Prices, point: Point) -> Tensor:
@@ -93,10 +95,8 @@ class SteeredModel(LocalModel):
 
         matched = unit_beams(channel.conj() * point.tx[:, None])
         harvested = self.harvester.power(self.received[..., None] * squared(channel @ matched.mT))
-        by_harvest = prices.by_uplink * prices.sums[:, : channel.shape[1]]
-        _, watts, downlink = self._harvest(prices.sums)
-        by_harvest = by_harvest / downlink.mean(self.harvester.power(watts)).clamp(min=TINY)
-        order = (by_harvest[:, None] @ harvested)[:, 0].argsort(dim=1, descending=True, stable=True)
+        gained = (prices.by_harvest[:, None] @ harvested)[:, 0]
+        order = gained.argsort(dim=1, descending=True, stable=True)
         new = order.gather(1, (spare.cumsum(1) - 1).clamp(0, order.shape[1] - 1))
         beams = matched.take_along_dim(new[..., None], 1).where(spare[..., None], beams)
         shares = shares.where(~spare, _NEW_SHARE / count)

@@ -107,6 +107,11 @@ class Utility(Batch):
         others = self.replace(sharpness=torch.full_like(self.span, _OFF_ONE))
         return where(need.amax(-1) > 0, least, others)
 
+    def favouring(self, factors: Tensor) -> Self:
+        """With each user's weight changed by a factor [B, K]."""
+        weights = self.weights * factors
+        return self.replace(weights=weights / weights.sum(-1, keepdim=True).clamp(min=TINY))
+
     def value(self, snr: Tensor, inr: Tensor) -> Tensor:
         """Σψ or the soft minimum, [..., B], at g [..., B, K] and t [..., B]."""
         return self._at(self._ratios(snr, inr)[0])[0]

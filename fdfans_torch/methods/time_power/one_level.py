@@ -14,7 +14,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Multipliers, Scheduled
 from fdfans_torch.methods.time_power.patterns import at_patterns, on_off_patterns
-from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary
+from fdfans_torch.methods.time_power.stationary import FIRST_GAP, stationary, without_slivers
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
 from fdfans_torch.objectives.objective import Terms
@@ -26,7 +26,6 @@ _LOWEST_LEVEL = 1e-10  # of the peak
 _NEARBY_GAP = 1e-4
 _LEVELS, _ZOOMS = 7, 2  # of one grid, and how many grids
 _CLOSED_GAP = 2e-7
-_SLIVER = 1e-7  # of the longest slot that radiates
 
 
 def _at_level(link: Link, level: Tensor) -> Link:
@@ -74,12 +73,7 @@ def _local_optimum(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Sched
     """Near a schedule, and without a bound."""
     found = stationary(link, start, gap)
     multipliers = Multipliers.of(link.goal.objective.curvature, found.weights, found.floor_weights)
-    # The barrier leaves a sliver of time to a slot that is of no use, at any power.
-    time, power = found.schedule.time, found.schedule.relative_power
-    used = time > _SLIVER * time.where(power > 0, 0.0).amax(1, keepdim=True)
-    cleaned, standing = Schedule(time * used, power * used), link.standing(found.schedule)
-    harmless = link.standing(cleaned) >= standing - _CLOSED_GAP * standing.abs()
-    return Scheduled(where(harmless, cleaned, found.schedule), link.papr * math.inf, multipliers)
+    return Scheduled(without_slivers(link, found.schedule), link.papr * math.inf, multipliers)
 
 
 def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:

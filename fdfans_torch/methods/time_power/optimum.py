@@ -80,15 +80,18 @@ def optimum_of(
     return in_runs(solve, size, link, *(start or ()))
 
 
-def value_bound(link: Link, optimum: Optimum, intercept: Tensor, slope: Tensor) -> Tensor:
-    """On the value [B], given that Σλ·R ≤ intercept + slope·E in bit/s/Hz.
+def value_bound(
+    link: Link, own: Tensor, floors: Tensor, intercept: Tensor, slope: Tensor
+) -> Tensor:
+    """On the value [B], given that Σλ·R ≤ intercept + slope·E in bit/s/Hz, for λ = own + ν.
 
-    Required rates r take Σν·r off both sides. They also need energy: r ≤ R ≤ g·E in nats.
+    Required rates r, whose ν are the `floors`, take Σν·r off both sides. They also need
+    energy: r ≤ R ≤ g·E in nats.
     """
     required = 0 * link.snr if link.goal.required is None else link.goal.required
-    intercept = intercept - (optimum.floor_weights * required).sum(-1)
+    intercept = intercept - (floors * required).sum(-1)
     least_spent = (required * NATS_PER_BIT / link.snr).where(required > 0, 0.0).amax(-1)
-    limit = RateLimit(optimum.weights, intercept, slope, least_spent)
+    limit = RateLimit(own, intercept, slope, least_spent)
     return link.goal.objective.bound(link.goal.terms, limit)
 
 
@@ -101,6 +104,7 @@ def proven_bound(link: Link, optimum: Optimum) -> Tensor:
     unit, prices = users.unit + TINY**2, optimum.dual[:, :2].T
     earned = responses(users, prices[:, None] / (unit * users.weights)).value.amax(0).sum(0) * unit
     slope = earned - (prices[0] - prices[1]) / link.papr
-    bound = value_bound(link, optimum, prices[0] / NATS_PER_BIT, slope / NATS_PER_BIT)
+    weights = optimum.weights, optimum.floor_weights
+    bound = value_bound(link, *weights, prices[0] / NATS_PER_BIT, slope / NATS_PER_BIT)
     # Without a user who counts there is nothing to earn.
     return (bound * (1 + _BOUND_ROUNDING)).where(users.unit > 0, 0.0)

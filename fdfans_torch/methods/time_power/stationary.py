@@ -20,6 +20,7 @@ energy (Dinkelbach). The harvester's corners are averaged from below, over a wid
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -28,8 +29,9 @@ from torch.nn.functional import pad
 
 from fdfans_torch.methods.time_power.concave import RATE_MARGIN
 from fdfans_torch.methods.time_power.exact_rates import Derivatives, ExactRates
+from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import Batch, choose, in_runs, indices
+from fdfans_torch.numerics.batch import Batch, choose, in_runs, indices, where
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate, select
 from fdfans_torch.numerics.kernels import piece_size
@@ -37,14 +39,15 @@ from fdfans_torch.objectives.objective import Program
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 _ITERATIONS = 200
-FIRST_GAP, _LAST_GAP = 1e-2, 1e-8  # Σμ over the objective's size
+FIRST_GAP, LAST_GAP = 1e-2, 1e-8  # Σμ over the objective's size
 _GAP_FACTOR = 0.2
 _LAST_GAIN = 1e-12  # that a step promises at the end; the multipliers are good to its root
 _WIDTH_EXPONENT = 2 / 3  # the width is the gap to this power
-LAST_WIDTH = _LAST_GAP**_WIDTH_EXPONENT
+LAST_WIDTH = LAST_GAP**_WIDTH_EXPONENT
 _FRACTION_TO_BOUNDARY = 0.99
 _PENALTY = 1.5  # over the multiplier
 _LEAST_SHARE = 0.8  # of what a rate must pass, in any iterate
+_SLIVER = 1e-7  # of the longest slot that radiates
 _STEP_LENGTHS = 6  # tried at once, each a third of the one before
 
 
@@ -65,11 +68,12 @@ class _Fixed(NamedTuple):
     floors: Tensor  # [B, K] required rates in nats
     counted: Tensor  # [B, S] 1 for each slack that takes part
     enough: Tensor  # [B] a least R/level at which to stop
+    last_gap: Tensor  # [B]
 
 
 class _Iterate(NamedTuple):
     done: Tensor  # [B]
-    point: Tensor  # [B, 2(K+1)] x
+    point: Tensor  # [B, 2·slots] x
     level: Tensor  # [B] t
     surplus: Tensor  # [B, 2, K] σ
     dual: Tensor  # [B, S] z
@@ -108,7 +112,7 @@ def _targets(
     earned = (program.linear * rates).sum(-1)
     size = earned + program.logarithmic.sum(-1) + level.abs() + program.energy_price * energy
     barrier = fixed.counted * (gap * size / fixed.counted.sum(-1))[:, None]
-    weights = pad(program.logarithmic, (2 * users + 2, users + 2))
+    weights = pad(program.logarithmic, (barrier.shape[1] - 2 * users - 2, users + 2))
     price = program.energy_price + earned / (energy + program.overhead)
     return weights.where(weights > 0, barrier), price, size
 
@@ -122,12 +126,12 @@ def _newton_step(
     price: Tensor,
     excess: Tensor,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Δ(x, t) [B, 2K+3], Δs [B, S], and the gain [B] that they promise."""
+    """Δ(x, t), Δs [B, S], and the gain [B] that they promise."""
     program, (users, size) = fixed.program, model.gradient.shape[1:]
     by_rate = pad(model.gradient, (0, 1))
     by_common = torch.cat((model.gradient, -program.level[..., None]), 2)
     by_time = pad(torch.ones_like(model.along), (0, 1))
-    by_energy = pad(fixed.exact.papr[:, None].expand(-1, users + 1), (users + 1, 1))
+    by_energy = pad(fixed.exact.papr[:, None].expand(-1, size // 2), (size // 2, 1))
     rows = torch.cat((by_common, by_rate, -torch.stack((by_time, by_energy), 1)), 1)
     free = torch.cat((fixed.counted[:, :size], program.level.amax(-1, True).sign()), 1)
     pull, stiffness = targets.addcmul(dual, excess) / slacks, dual / slacks
@@ -140,7 +144,7 @@ def _newton_step(
     matrix = matrix + torch.diag_embed(pad(stiffness[:, :size], (0, 1)))
     bend = (weights[:, None] @ model.by_power)[:, 0].repeat(1, 2)
     bends = torch.stack((bend, bend.clamp(max=0))) * model.along
-    slot = torch.arange(size, device=bend.device) % (users + 1)
+    slot = torch.arange(size, device=bend.device) % (size // 2)
     blocks = bends[..., None] * model.along[:, None] * (slot[:, None] == slot)
     # A unit diagonal suits times that differ by many orders of magnitude.
     scale = matrix.diagonal(dim1=1, dim2=2).rsqrt().where(free > 0, 0.0)
@@ -191,11 +195,11 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
 
     dual = dual + _longest(dual, dual_change)[:, None] * dual_change
     rates, reach = rates[best], (9 * shares[best].where(best[0] > 0, shares[-1] / 27)).clamp(max=1)
-    last, met = state.gap <= _LAST_GAP, (rates >= fixed.floors * (1 - RATE_MARGIN)).all(-1)
-    allowed = (state.gap * _GAP_FACTOR).where(~last, _LAST_GAIN) * size
-    centred = (~(promised > allowed) & met) | (reach < _LAST_GAP)
+    last, met = state.gap <= fixed.last_gap, (rates >= fixed.floors * (1 - RATE_MARGIN)).all(-1)
+    allowed = (state.gap * _GAP_FACTOR).where(state.gap > LAST_GAP, _LAST_GAIN) * size
+    centred = (~(promised > allowed) & met) | (reach < LAST_GAP)
     done = (centred & last) | (_least_share(program, rates) > fixed.enough)
-    gap = (state.gap * _GAP_FACTOR).clamp(min=_LAST_GAP).where(centred, state.gap)
+    gap = (state.gap * _GAP_FACTOR).clamp(min=fixed.last_gap).where(centred, state.gap)
     # A σ far above the true surplus would hide from the next step that a limit is near.
     most = (rates[:, None] - needed[best]).abs() + gap[:, None, None] * needed[best]
     surplus, reach = surplus[best].minimum(most), reach.where(~centred, 1.0)
@@ -204,7 +208,7 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
 
 
 def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
-    """From a point [B, 2(K+1)] inside both budgets."""
+    """From a point x inside both budgets."""
     gap = torch.full_like(fixed.enough, first_gap)
     rates = fixed.exact.rates(point, gap**_WIDTH_EXPONENT)
     share = _least_share(fixed.program, rates)
@@ -218,7 +222,7 @@ def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
 
 
 def _interior(start: Schedule, used: Tensor, papr: Tensor, gap: float) -> Tensor:
-    """x [B, 2(K+1)] near a schedule, with positive times in the slots that are `used` [B, K+1]."""
+    """x near a schedule, with positive times in the slots that are `used` [B, slots]."""
     levels = start.relative_power / papr[:, None]
     levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1).clamp(max=1 - gap)
     least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.shape[1]
@@ -229,27 +233,38 @@ def _interior(start: Schedule, used: Tensor, papr: Tensor, gap: float) -> Tensor
     return torch.cat((time * (1 - levels), time * levels), 1)
 
 
-def _stationary(link: Link, start: Schedule, gap: float) -> Stationary:
-    program, required = link.goal.program(), link.goal.required
+def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> Stationary:
+    assert start.slot is not None
+    goal, slots = link.goal.for_users((link.snr > 0) & (start.slot > 0)), start.time.shape[1]
+    program, required = goal.program(), goal.required
     floors = torch.zeros_like(link.snr) if required is None else required
     floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
-    live = (link.snr > 0) & (program.linear + program.logarithmic + program.level + floors > 0)
-    point = _interior(start, pad(live, (1, 0), value=True), link.papr, gap)
-    exact, floors = ExactRates.of(link, point.chunk(2, 1)[1] > 0), floors * live
+    live = program.linear + program.logarithmic + program.level + floors > 0
+    slot, count = start.slot * live, int((start.slot * live).max()) + 1
+    # The slots after the last user's are left out, which makes each step cheaper.
+    inner = Schedule(start.time[:, :count], start.relative_power[:, :count], slot, start.order)
+    used = torch.zeros_like(inner.time).scatter_(1, pad(slot, (1, 0)), 1.0)
+    point = _interior(inner, used, link.papr, gap)
+    exact = ExactRates.of(link, inner, point.chunk(2, 1)[1] > 0)
 
     def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
         common = (program.level + program.logarithmic > 0) & live
         counted = pad(torch.cat((point > 0, common, floors > 0), 1), (0, 2), value=True)
-        return _Fixed(exact, program, floors, counted.to(floors.dtype), 0 * link.papr + enough)
+        limits = (torch.full_like(link.papr, each) for each in (enough, last_gap))
+        return _Fixed(exact, program, floors, counted.to(floors.dtype), *limits)
 
     fixed, best = fixed_for(program, floors, math.inf), point
+    weights, floor_weights = program.linear, torch.zeros_like(floors)
     index = torch.arange(len(link), device=point.device)
     if required is not None:
         # A first phase raises the share of the required rates that all users have, up to 1.
         sharing = Program.of(link.goal.terms, level=floors)
         shared = _maximise(fixed_for(sharing, 0 * floors, 1.0), point, gap)
         best, rates = shared.point, exact.rates(shared.point, shared.gap**_WIDTH_EXPONENT)
-        index = indices(_least_share(sharing, rates) > 1)
+        index = indices(reached := _least_share(sharing, rates) > 1)
+        # Where the rates cannot be met, only their share counts.
+        weights, own = weights * reached[:, None], _of_rates(shared.dual, floors.shape[1])[:, 0]
+        floor_weights = own * ~reached[:, None]
         # Its steps are long, so a start that met the rates before it was moved inside stays.
         met = _least_share(sharing, exact.rates(point, 0 * link.papr + LAST_WIDTH)) > 1 - 4 * gap
         point = choose(met, point, best)
@@ -258,16 +273,35 @@ def _stationary(link: Link, start: Schedule, gap: float) -> Stationary:
     dual = torch.zeros_like(fixed.counted).index_copy(0, index, found.dual)
 
     off, on = point.chunk(2, 1)
-    schedule = Schedule(off + on, link.papr[:, None] * on / (off + on).clamp(min=TINY))
-    common, floor_weights = _of_rates(dual, floors.shape[1]).unbind(1)
+    power = link.papr[:, None] * on / (off + on).clamp(min=TINY)
+    time, power = (pad(each, (0, slots - count)) for each in (off + on, power))
+    schedule = start.replace(time=time, relative_power=power)
+    common, floor_weights = (
+        _of_rates(dual, floors.shape[1]) + pad(floor_weights[:, None], (0, 0, 1, 0))
+    ).unbind(1)
     earned = (program.linear * link.rates(schedule)).sum(-1) * NATS_PER_BIT
     price = program.energy_price + earned / (schedule.spent + program.overhead)
     prices = price / NATS_PER_BIT, dual[:, -1] / NATS_PER_BIT
-    return Stationary(schedule, program.linear + common, floor_weights, *prices)
+    return Stationary(schedule, weights + common, floor_weights, *prices)
 
 
-def stationary(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Stationary:
-    """From a start that radiates. A smaller first `gap` stays nearer to it."""
-    beams = 1 if link.harvest is None else link.harvest.shares.shape[1]
-    size = piece_size(link.snr.shape[1] ** 2 * max(beams, 4) // 2, link.snr.device)
-    return in_runs(lambda *run: _stationary(run[0], run[1], gap), size, link, start)
+def stationary(
+    link: Link, start: Schedule, gap: float = FIRST_GAP, last_gap: float = LAST_GAP
+) -> Stationary:
+    """From a start that radiates, and in its slots. A smaller first `gap` stays nearer to it."""
+    link, solve = AssignedLink.of(link), partial(_stationary, gap=gap, last_gap=last_gap)
+    numbers = link.snr.shape[1] ** 2 * max(link.harvest.shares.shape[1], 4) // 2
+    found = in_runs(solve, piece_size(numbers, link.snr.device), link, start.assigned())
+    return found.replace(schedule=found.schedule.replace(slot=start.slot, order=start.order))
+
+
+def without_slivers(link: Link, schedule: Schedule) -> Schedule:
+    """The barrier leaves a sliver of time to a slot that is of no use, and of power to any."""
+    time, power = schedule.time, schedule.relative_power
+    used = time > _SLIVER * time.where(power > 0, 0.0).amax(1, keepdim=True)
+    radiates = used & (time * power > _SLIVER * (time * power).amax(1, keepdim=True))
+    cleaned = schedule.replace(time=time * used, relative_power=power * radiates)
+    standing = link.standing(schedule)
+    return where(
+        link.standing(cleaned) >= standing - 2 * _SLIVER * standing.abs(), cleaned, schedule
+    )

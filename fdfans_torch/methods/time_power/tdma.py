@@ -14,11 +14,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Multipliers, Scheduled
 from fdfans_torch.methods.time_power import general, one_level, weighted_sum
-from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.gains import Gains
-from fdfans_torch.model.link import Link, link_at
-from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.link import Link
 from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.physics.beams.beam import Downlink
 
@@ -44,9 +40,6 @@ def linear_schedule(
 class Tdma(Access):
     """User k sends alone in slot k."""
 
-    def link(self, problem: Problem, layout: Layout, scheme: Scheme, gains: Gains) -> Link:
-        return link_at(problem, layout, gains).replace(half_duplex=scheme.half_duplex)
-
     def schedule(
         self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
     ) -> Scheduled:
@@ -65,6 +58,7 @@ class Tdma(Access):
         return torch.fmin(self.bound(linear, gap, start), saturated)
 
     def saturated_bound(self, link: Link, snr: Tensor, gap: float) -> Tensor:
+        """As `bound`, if no user harvests more than gives it the g [B, K] with the whole budget."""
         # Let every user have that much, in no time and without self-interference. Less energy need
         # not give proportionally less, so where energy is priced only infeasibility is proven.
         instant = torch.full_like(link.papr, _INSTANT_PAPR)

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from fdfans_torch.numerics.kernels import piece_size
 from fdfans_torch.physics.beams.beam import Downlink
-from fdfans_torch.physics.rate import energy_of_others
+from fdfans_torch.physics.rate import energy_of_others, harvesting_slots
 from fdfans_torch.physics.units import watts_to_dbm
 from fdfans_torch.support.errors import InputError
 
@@ -72,18 +72,30 @@ class Harvester(ABC):
         power = power[:, None, None]
         return downlink.mean(self.power(power * downlink.gains) / power)
 
-    def gain_over(self, downlink: Downlink, time: Tensor, power: Tensor) -> Tensor:
-        """As `gain_at`, but over the others' slots: Σ δ·Σ s·f(P·x) / Σ δ·P, each sum over i ≠ k.
+    def gain_over(
+        self,
+        downlink: Downlink,
+        time: Tensor,
+        power: Tensor,
+        slot: Tensor | None = None,
+        causal: bool = False,
+    ) -> Tensor:
+        """As `gain_at`, but Σ δ·Σ s·f(P·x) / Σ δ·P over the slots in which each user harvests.
 
-        `time` and `power` are [B, K+1], in shares of the block and in watts.
+        `time` and `power` are [B, K+1], in shares of the block and in watts. The rest is as in
+        `Slots.of`.
         """
-        users, slots = torch.arange(1, time.shape[1], device=time.device), time.shape[1]
+        slots, counted = (
+            torch.arange(time.shape[1], device=time.device),
+            harvesting_slots(time, causal),
+        )
         harvested, size = 0 * time[:, 1:], piece_size(downlink.gains.numel() // 8, time.device)
-        for some in torch.arange(slots, device=time.device).split(size):
+        for some in slots.split(size):
             received = power.T[some, :, None, None] * downlink.gains
             by_slot = downlink.mean(self.power(received)) * time.T[some, :, None]
-            harvested = harvested + by_slot.where(users != some[:, None, None], 0.0).sum(0)
-        sent = energy_of_others(time, power)
+            brings = counted[some][:, slots[None, 1:] if slot is None else slot]
+            harvested = harvested + by_slot.where(brings, 0.0).sum(0)
+        sent = energy_of_others(time, power, slot, causal)
         return harvested / sent.where(sent > 0, 1.0)
 
 

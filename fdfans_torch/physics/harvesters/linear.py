@@ -29,5 +29,5 @@ class Linear(Harvester):
     def gain_at(self, downlink: Downlink, power: Tensor) -> Tensor:
         return downlink.mean(downlink.gains)
 
-    def gain_over(self, downlink: Downlink, time: Tensor, power: Tensor) -> Tensor:
+    def gain_over(self, downlink: Downlink, *schedule: object, **named: object) -> Tensor:
         return downlink.mean(downlink.gains)

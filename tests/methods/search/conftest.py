@@ -5,8 +5,8 @@ from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.search.anchor import model_around
 from fdfans_torch.methods.search.field import Field
-from fdfans_torch.model.problem import has_beams
 from fdfans_torch.model.schemes import SCHEMES
+from fdfans_torch.model.traits import has_beams
 
 
 @pytest.fixture

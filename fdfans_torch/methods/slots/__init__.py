@@ -1,0 +1,1 @@
+"""Who sends in which slot, where that matters. Read `assignment.py` first."""

@@ -1,0 +1,113 @@
+"""Time, power and slots where it matters who sends when: shared slots, causality or consumption."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.access import Access, Effort, Scheduled
+from fdfans_torch.methods.slots.assignment import Breadth, from_start, searched, solved
+from fdfans_torch.methods.slots.relaxation import dual_bound, in_turn
+from fdfans_torch.methods.time_power.stationary import LAST_GAP, without_slivers
+from fdfans_torch.methods.time_power.tdma import TDMA
+from fdfans_torch.model.assigned_link import AssignedLink, assigned_link
+from fdfans_torch.model.gains import Gains
+from fdfans_torch.model.link import Link
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import slot_limit
+from fdfans_torch.numerics.batch import in_runs, indices, put, where
+from fdfans_torch.numerics.kernels import budget_for
+from fdfans_torch.physics.receivers import RECEIVERS
+
+_FEW_USERS = 6  # up to which a wide search costs little
+_ROUGH = Breadth(estimated_steps=2, solved_steps=0, searches=1, trials=1, doubt=0.0, gap=2e-3)
+_FOR_FEW = Breadth(estimated_steps=0, solved_steps=12, searches=3, trials=8, doubt=0.3, gap=1e-4)
+_FOR_MANY = Breadth(estimated_steps=20, solved_steps=12, searches=1, trials=4, doubt=0.02, gap=5e-5)
+_NEARBY_GAP = 1e-4
+_PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
+
+
+def _exact(link: AssignedLink, found: Scheduled) -> Scheduled:
+    """To the barrier method's last gap, and without the users who have no rate."""
+    exact = solved(link, found.schedule, _NEARBY_GAP, LAST_GAP)
+    found = where(exact.bound >= found.bound, exact, found)
+    schedule = without_slivers(link, found.schedule)
+    if link.limit == 1 and not link.causal:
+        schedule = schedule.by_user().assigned()
+    else:
+        schedule = schedule.replace(slot=schedule.slot * (link.rates(schedule) > 0))
+    return found.replace(schedule=schedule, bound=link.standing(schedule))
+
+
+class AssignedAccess(Access):
+    """Any receiver of `physics/receivers/`, with the slots chosen by `assignment.py`."""
+
+    def extended(self, link: Link, problem: Problem, scheme: Scheme, gains: Gains) -> Link:
+        antennas = scheme.receivers(problem.array)
+        limit = min(slot_limit(problem, antennas), problem.users)
+        return assigned_link(link, problem, gains).replace(limit=limit, antennas=antennas)
+
+    def schedule(
+        self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
+    ) -> Scheduled:
+        """Only a rough schedule has a finite bound, which is its own merit."""
+        size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // link.snr.shape[1] ** 2
+        batches = (link,) if start is None else (link, start)
+        found = in_runs(lambda some, *start: self._schedule(some, effort, *start), size, *batches)
+        return found if effort is Effort.ROUGH else found.replace(bound=link.papr * math.inf)
+
+    def _schedule(
+        self, link: AssignedLink, effort: Effort, start: Scheduled | None = None
+    ) -> Scheduled:
+        required = link.goal.required
+        wanted = link.weights * (not link.goal.objective.needs_rates)
+        wanted = wanted > 0 if required is None else wanted + required > 0
+        live = wanted & (link.snr > 0) & (link.most_harvested() > link.floor())
+        link = link.replace(goal=link.goal.for_users(live))
+        if effort is Effort.ROUGH:
+            return searched(link, live, start, _ROUGH)
+        if effort is Effort.NEARBY and start is not None:
+            return _exact(link, start.replace(bound=-math.inf * link.papr))
+        breadth = _FOR_FEW if live.shape[1] <= _FEW_USERS else _FOR_MANY
+        found = _exact(link, searched(link, live, start, breadth))
+        return self._no_worse_than_simpler(link, found, live, breadth)
+
+    def _no_worse_than_simpler(
+        self, link: AssignedLink, found: Scheduled, live: Tensor, breadth: Breadth
+    ) -> Scheduled:
+        """A simpler receiver's schedule does at least as well under this one, and so is a start."""
+        if link.limit == 1 or link.receiver.simpler is None:
+            return found
+        simpler = link.with_receiver(RECEIVERS[link.receiver.simpler])
+        if len(index := indices(found.bound < self._loose_bound(simpler, _NEARBY_GAP))) == 0:
+            return found
+        link, simpler, own = link[index], simpler[index], found[index]
+        given = (
+            TDMA.schedule(simpler.plain()) if simpler.is_plain else self.schedule(simpler)
+        ).schedule.assigned()
+        merit = link.standing(given)
+        if len(ahead := indices(merit > own.bound)) == 0:
+            return found
+        link, given = link[ahead], given[ahead]
+        other = _exact(link, from_start(link, given, live[index[ahead]], breadth))
+        other = where(
+            other.bound >= merit[ahead], other, other.replace(schedule=given, bound=merit[ahead])
+        )
+        return put(found, index[ahead], other)
+
+    def _loose_bound(self, link: AssignedLink, gap: float) -> Tensor:
+        relaxed, factor = in_turn(link)
+        bound = TDMA.bound(relaxed, gap)
+        return bound.where(bound < 0, bound * factor)
+
+    def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
+        link = AssignedLink.of(link)
+        bound = self._loose_bound(link, gap)
+        return torch.fmin(bound, dual_bound(link)) if link.limit > 1 or link.consumes else bound
+
+    def relaxation(self, link: Link) -> tuple[Link, Tensor | float]:
+        return in_turn(AssignedLink.of(link))
+
+
+ASSIGNED = AssignedAccess()

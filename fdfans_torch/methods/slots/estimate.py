@@ -1,0 +1,128 @@
+"""A quick estimate of an assignment's worth, by which only the best few need to be solved.
+
+The slots' powers and the receiver's γ stay fixed, and a few Newton steps in ln δ balance the times.
+With each user's weight λ = ∂F/∂R, its ℓ = ln(1 + s), q = s/(1 + s) and c = −∂ln λ/∂ln R, slot i has
+
+    the slope      Σ λ·(ℓ − q)               over its own users, and their gain from its energy,
+    the curvature  Σ λ·δ·(q² + c·(ℓ − q)²/ℓ)   likewise.
+
+The other second derivatives are left out, and two prices keep both budgets. F is the logarithm of
+the objective, in which a minimum is a soft one and a missed rate has a penalty. Only the neediest
+user of a slot counts in either. Where energy has a price, no more is spent than a given budget.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from fdfans_torch.methods.slots.places import members, widened
+from fdfans_torch.model.assigned_link import AssignedLink
+from fdfans_torch.model.link import Schedule
+from fdfans_torch.numerics.floats import TINY
+from fdfans_torch.objectives.objective import Program
+from fdfans_torch.physics.rate import NATS_PER_BIT, Slots, harvesting_slots
+
+_STEPS, _LONGEST_STEP = 6, 1.2
+_DAMPING = 0.05  # of a slot's time, which is added to its curvature
+_SHARPNESS, _PENALTY = 10.0, 2.0
+_LEAST_SINR = 1e-30
+
+
+def _shortfalls(needed: Tensor, rates: Tensor, slot: Tensor) -> Tensor:
+    """ln(needed/R) [B, K] of the neediest user of each slot, and far below 0 for the others."""
+    short = (needed / rates).log().clamp(min=-1e3)
+    highest = short.new_zeros(len(slot), slot.shape[1] + 1)
+    highest = highest.scatter_reduce(1, slot, short, "amax", include_self=False)
+    return short.where(short >= highest.gather(1, slot), -1e3)
+
+
+def _objective(
+    program: Program, required: Tensor | None, rates: Tensor, slot: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """F [B], and λ·R and c·λ·R [B, K], for rates in nats."""
+    earned = (program.linear * rates).sum(1, keepdim=True)
+    logarithmic = program.logarithmic / (program.logarithmic.sum(1, keepdim=True) + TINY)
+    value = earned.where(earned > 0, 1.0).log()[:, 0] + (logarithmic * rates.log()).sum(1)
+    short = _shortfalls(program.level, rates, slot)
+    held = (_SHARPNESS * short).softmax(1) * program.level.sign()
+    value = value - (held * short).sum(1)
+    bent = logarithmic + (1 + _SHARPNESS) * held
+    if required is not None:
+        short = _SHARPNESS * _shortfalls(required, rates, slot)
+        value = value - _PENALTY / _SHARPNESS * softplus(short).sum(1)
+        pull = _PENALTY * short.sigmoid()
+        held, bent = held + pull, bent + pull * (1 + _SHARPNESS * (-short).sigmoid().clamp(min=0.3))
+    return value, program.linear * rates / (earned + TINY) + logarithmic + held, bent
+
+
+def _time_step(time: Tensor, power: Tensor, slope: Tensor, bend: Tensor, budget: Tensor) -> Tensor:
+    """The new times [B, S], from the slopes and curvatures in ln δ."""
+    inverse = (bend + _DAMPING * time + TINY).reciprocal()
+    rows = torch.stack((time, time * power), 1)
+    spent = rows[:, 1].sum(1, keepdim=True) + TINY
+    products = (rows * inverse[:, None]) @ torch.cat((rows, slope[:, None]), 1).mT
+    (by_time, mixed, excess), (_, by_energy, surplus) = (
+        row[..., None].unbind(1) for row in products.unbind(1)
+    )
+    surplus = surplus - spent * (budget / spent).log()
+    schur = by_energy - mixed.square() / by_time
+    energy_price = ((surplus - mixed * excess / by_time) / (schur + 1e-3 * by_energy + TINY)).relu()
+    time_price = (excess - mixed * energy_price) / by_time
+    step = (slope - time_price * time - energy_price * rows[:, 1]) * inverse
+    time = time * step.clamp(-_LONGEST_STEP, _LONGEST_STEP).exp()
+    return time / time.sum(1, keepdim=True)
+
+
+def estimated(
+    link: AssignedLink, schedule: Schedule, budget: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """F [B], with the times and powers [B, K+1] that give it. `budget` [B, 1] limits the energy."""
+    slot, order = schedule.slot, schedule.order
+    assert slot is not None and order is not None
+    count, program, required = int(slot.max()) + 1, link.goal.program(), link.goal.required
+    if required is not None:
+        required = required * NATS_PER_BIT
+        if link.goal.objective.needs_rates:  # the higher their share, the less power will do
+            program, required = program.replace(level=required), None
+    time, power = schedule.time[:, :count], schedule.relative_power[:, :count]
+    own, counted = members(slot, count), harvesting_slots(time, link.causal).to(time.dtype)
+    gain, (standby, sending) = (
+        link.snr_at(power[:, 0]),
+        link.harvest.scale * torch.stack((link.floor(), link.sending)),
+    )
+
+    def heard(time: Tensor, power: Tensor, kept: Tensor | None) -> tuple[Slots, Tensor, Tensor]:
+        """The slots, γ/N and the SINRs. γ is worked out unless it is given."""
+        slots = Slots.of(time, power, slot, link.causal)
+        sinr = (gain * slots.energy - standby) / (slots.time + TINY) - sending
+        if kept is None:
+            kept = 1 / (1 + link.inr[:, None] * slots.power)
+            if link.signatures is not None:
+                gram, true = link.signatures.gram, sinr * kept * link.sinr_gap[:, None]
+                kept = kept * link.receiver.separation(gram, slot, true, order).gains(gram)
+        return slots, kept, (kept * sinr).clamp(min=_LEAST_SINR)
+
+    kept = None
+    for _ in range(_STEPS):
+        slots, kept, sinr = heard(time, power, kept)
+        efficiency, share = sinr.log1p(), sinr / (1 + sinr)
+        rates = slots.time * efficiency + TINY
+        _, weight, bent = _objective(program, required, rates, slot)
+        # The elasticities of R in its own time, and in the energy that reaches it.
+        per_spent = kept / ((1 + sinr) * rates)
+        by_time = (1 - share / efficiency - per_spent * sending * slots.time).clamp(min=-3)
+        by_energy = (per_spent * gain * slots.energy).clamp(max=3)
+        concave, energy = weight * share.square() / efficiency, slots.energy + TINY
+        columns = (
+            weight * by_time,
+            concave + bent * by_time.square(),
+            weight * by_energy / energy,
+            (concave + bent * by_energy.square()) / energy.square(),
+        )
+        sums, radiated = torch.stack(columns, 1) @ own, time * power
+        given = sums[:, 2:] @ counted.T * torch.stack((radiated, radiated.square()), 1)
+        time = _time_step(time, power, *(sums[:, :2] + given).unbind(1), budget)
+    power = power * (budget / (time * power).sum(1, keepdim=True)).clamp(max=1)
+    slots, _, sinr = heard(time, power, None if link.receiver.weighs_noise else kept)
+    value, *_ = _objective(program, required, slots.time * sinr.log1p() + TINY, slot)
+    return value.nan_to_num(-torch.inf), widened(time, slot.shape[1]), widened(power, slot.shape[1])

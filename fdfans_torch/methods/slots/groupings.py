@@ -1,0 +1,75 @@
+"""The assignments that a search begins with.
+
+For several sizes n, slots are filled in turn by semi-orthogonal user selection: the next user is
+the one with the highest weighted gain outside the span of those already in the slot. That is
+Cholesky's factorisation of the Gram matrix with pivoting.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.slots.places import Places
+from fdfans_torch.model.assigned_link import AssignedLink
+from fdfans_torch.numerics.floats import TINY
+
+_SLOT_COUNTS = (1, 2, 3, 4, 6)  # among which the users are shared out evenly
+# Whether the weakest slot comes first, whether the first half of them radiates, and whether the
+# strongest user is decoded first.
+_VARIANTS = ((True, False, True), (True, True, False), (False, True, True))
+
+
+def _sizes(users: int, limit: int) -> list[int]:
+    even = (math.ceil(users / count) for count in _SLOT_COUNTS)
+    return sorted({1, *(min(size, limit) for size in (*even, math.ceil(0.75 * limit)))})
+
+
+def _ranks(link: AssignedLink, worth: Tensor, sizes: Tensor) -> Tensor:
+    """When each user is selected, [B, N, K], for slots of the `sizes` [N] and a `worth` [B, K]."""
+    worth = worth[:, None].repeat(1, len(sizes), 1)
+    if link.signatures is None:
+        return worth.argsort(dim=2, descending=True, stable=True).argsort(2)
+    gram, ranks = link.signatures.gram[:, None], torch.zeros_like(worth, dtype=torch.int64)
+    # A weak user disturbs little, and so spans its direction only in part.
+    noise = (1 / (link.snr * link.sinr_gap[:, None] + TINY) + 1e-9)[:, None].expand_as(worth)
+    left = gram.expand(-1, len(sizes), -1, -1)
+    for rank in range(worth.shape[2]):
+        left = gram.where((rank % sizes == 0)[:, None, None], left)
+        outside = left.diagonal(dim1=2, dim2=3).real.clamp(min=TINY)
+        user = (worth * outside).argmax(2, keepdim=True)
+        ranks.scatter_(2, user, rank)
+        worth = worth.scatter(2, user, -math.inf)
+        row = left.take_along_dim(user[..., None], 2)
+        left = left - row.mH * (row / (outside + noise).gather(2, user)[..., None])
+    return ranks
+
+
+def first_places(link: AssignedLink, live: Tensor) -> Places:
+    """[B·N]: N assignments of each instance side by side, of the users who are `live` [B, K]."""
+    users, papr, required = live.shape[1], link.papr[:, None, None, None], link.goal.required
+    sizes = torch.tensor(_sizes(users, link.limit), device="cpu").to(live.device)
+    weights = link.weights / link.weights.amax(1, keepdim=True).clamp(min=TINY)
+    weights = weights if required is None else weights.maximum(required.sign())
+    worth = (weights * link.snr.log1p().sqrt() * link.snr.sqrt()).where(live, -1.0)
+    ranks = _ranks(link, worth, sizes)[:, :, None]
+
+    # From here on the axes are [B, sizes, variants, K].
+    weak_first, radiates, strong_first = (
+        torch.tensor(_VARIANTS, device="cpu").to(live.device).T[..., None]
+    )
+    number, served = ranks // sizes[:, None, None], live.sum(1)[:, None, None, None]
+    count = (served - 1) // sizes[:, None, None] + 1
+    number = (count - 1 - number).where(weak_first, number)
+    on = (number < count // 2) & radiates & (not link.half_duplex)
+    strength = link.snr[:, None, None].expand_as(number)
+    charging = torch.where(on.any(3, keepdim=True), 0.05, 0.4) / papr.clamp(min=2) * 2
+    parts = (
+        (number + 1) * live[:, None, None],
+        (1 / served.clamp(min=1).double()).expand_as(number),
+        on * papr,
+        strength.where(~strong_first, -strength),
+        charging,
+        papr.expand_as(charging),
+    )
+    return Places(*(part.flatten(0, 2) for part in parts))

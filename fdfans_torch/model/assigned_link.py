@@ -1,0 +1,161 @@
+"""The link whose schedules also say who sends in which slot. Rates are in bit/s/Hz.
+
+User k sends in slot s, which it may share, or not at all where s = 0. In units of g it can spend
+
+    e_k = g_k·Σ δ_i·p_i − standby_k − sending_k·δ_s,      over i ≠ s, or if causal over i < s,
+
+and R_k = δ_s·log2(1 + γ_k·max(0, e_k)/((1 + t·p_s)·δ_s)). The share γ_k ≤ 1 of its gain that the
+receiver keeps is in `physics/receivers/`. With one user a slot, no causality and nothing drawn,
+this is the plain `Link`.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.model.gains import Gains, Signatures
+from fdfans_torch.model.link import Harvest, Link, Schedule, power_budget, unit_link
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.traits import consumes
+from fdfans_torch.numerics.floats import TINY, squared
+from fdfans_torch.physics.beams.beam import Downlink
+from fdfans_torch.physics.harvesters.linear import Linear
+from fdfans_torch.physics.rate import Slots
+from fdfans_torch.physics.receivers import RECEIVERS, Receiver
+
+
+class Sending(NamedTuple):
+    """A schedule as the users of an `AssignedLink` see it. [B, K] each."""
+
+    slots: Slots  # whose energy is that of the slots in which a user harvests
+    harvested: Tensor  # watts, as a mean over the block
+    spent: Tensor  # the watts of those that are left to send with
+    snr: Tensor  # g that gives the user's rate in `slots`, after its draws and the receiver
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AssignedLink(Link):
+    """`snr` is g at peak power, for a user who is alone in its slot and draws nothing."""
+
+    harvest: Harvest
+    standby: Tensor  # [B, K] W
+    sending: Tensor  # [B, K] W
+    sinr_gap: Tensor  # [B] Υ, which g holds but which does not lessen interference
+    signatures: Signatures | None = None  # None where users do not disturb each other
+    receiver: Receiver = RECEIVERS["tdma"]
+    limit: int = 1  # users in a slot
+    causal: bool = False
+    consumes: bool = False  # whether any user draws power itself
+    antennas: int = 1  # that receive
+    easing: float = 0.0  # of the standby power, for a search
+
+    @classmethod
+    def of(cls, link: Link) -> "AssignedLink":
+        """Any link, as one with assigned slots."""
+        if isinstance(link, AssignedLink):
+            return link
+        zeros, ones = torch.zeros_like(link.snr), torch.ones_like(link.snr)
+        harvest = link.harvest or Harvest(ones[..., None], ones[:, :1], link.snr, Linear())
+        given = vars(link) | {"harvest": harvest}
+        return cls(**given, standby=zeros, sending=zeros, sinr_gap=ones[:, 0])
+
+    def plain(self) -> Link:
+        """The link of the same users one at a time, without causality or draws."""
+        link = Link(*(getattr(self, field.name) for field in fields(Link)))
+        return link.replace(harvest=None) if self.harvest.harvester.is_linear else link
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it allows nothing more than `plain`, and nothing less."""
+        return self.limit == 1 and not (self.causal or self.consumes)
+
+    def with_receiver(self, receiver: Receiver) -> Self:
+        """The link under another access, whose slots may hold fewer users."""
+        limit = int(min(self.limit, receiver.most_users(self.antennas)))
+        signatures = self.signatures if limit > 1 else None
+        return self.replace(receiver=receiver, limit=limit, signatures=signatures)
+
+    def without_channels(self) -> Self:
+        """With the Gram matrix alone, which is cheaper to copy and enough for an estimate."""
+        if (whole := self.signatures) is None:
+            return self
+        return self.replace(
+            signatures=Signatures(whole.channel[..., :0], whole.receiving[:, :0], whole.gram)
+        )
+
+    def most_harvested(self) -> Tensor:
+        """No schedule lets a user harvest more watts [B, K], as a mean over the block."""
+        received, shares, _, harvester = vars(self.harvest).values()
+        linear = received * harvester.best_efficiency(self.papr[:, None, None] * received)
+        return Downlink(received, shares).mean(linear.minimum(harvester.envelope(received)))
+
+    def valid(self) -> Tensor:
+        return super().valid() & (self.standby + self.sending).isfinite().all(1)
+
+    def rounded(self, width: float) -> Self:
+        return super().rounded(width).replace(easing=width * self.consumes)
+
+    def floor(self) -> Tensor:
+        """The standby power [B, K]. If eased, it leaves every user something to send with."""
+        if not self.easing:
+            return self.standby
+        harvested = self.snr / self.harvest.scale.clamp(min=TINY)
+        excess = harvested - self.standby
+        return (harvested - (excess + excess.hypot(self.easing / 2 * harvested)) / 2).relu()
+
+    def could_run(self, watts: Tensor) -> Tensor:
+        most = self.harvest.harvester.envelope(watts / self.papr[:, None])
+        return super().could_run(watts) & (most > self.standby)
+
+    def kept(self, schedule: Schedule, snr: Tensor) -> Tensor:
+        """γ [B, K], for the SINRs over Υ [B, K] that the users would have alone."""
+        if (signatures := self.signatures) is None:
+            return torch.ones_like(snr)
+        signatures, true = signatures.to(torch.float64), (snr * self.sinr_gap[:, None]).double()
+        found = self.receiver.separation(signatures.gram, schedule.slot, true, schedule.order)
+        # G would square the condition number, so γ is taken from the channels themselves.
+        heard = squared(found.combiners @ signatures.channel) * signatures.receiving[:, None]
+        return (heard.sum(-1) + found.leakage.sum(-1)).to(snr.dtype)
+
+    def sending_under(self, schedule: Schedule) -> Sending:
+        """Differentiable. A schedule without slots gives user k the slot k."""
+        schedule, (received, shares, scale, harvester) = (
+            schedule.assigned(),
+            vars(self.harvest).values(),
+        )
+        timing = schedule.time, schedule.relative_power, schedule.slot, self.causal
+        slots, gain = Slots.of(*timing), harvester.gain_over(Downlink(received, shares), *timing)
+        harvested = gain * slots.energy
+        spent = (harvested - self.floor() - self.sending * slots.time).relu() * (slots.time > 0)
+        snr = scale * spent / slots.energy.where(slots.energy > 0, 1.0)
+        kept = self.kept(schedule, snr * slots.sinr_per_snr(self.inr))
+        return Sending(slots, harvested, spent, snr * kept)
+
+    def rates(self, schedule: Schedule) -> Tensor:
+        sending = self.sending_under(schedule)
+        return sending.slots.rates(sending.snr, self.inr)
+
+    def sensitivities(self, schedule: Schedule, weights: Tensor) -> tuple[Tensor, Tensor]:
+        sending = self.sending_under(schedule)
+        return sending.slots.slopes(sending.snr, self.inr, weights)
+
+
+def assigned_link(link: Link, problem: Problem, gains: Gains) -> AssignedLink:
+    """The plain link of some gains, extended. It scores any schedule, but has no `limit` yet."""
+    budget, downlink = power_budget(problem)[:, None], gains.downlink
+    # A linear harvester sees only the mean over the beams.
+    received = (downlink.mean(downlink.gains) * budget)[..., None]
+    scale = unit_link(problem).snr * gains.uplink / budget
+    harvest = link.harvest or Harvest(received, torch.ones_like(budget), scale, Linear())
+    return AssignedLink(
+        **vars(link) | {"harvest": harvest},
+        standby=problem.standby_power,
+        sending=problem.sending_power,
+        sinr_gap=problem.sinr_gap,
+        signatures=gains.signatures,
+        receiver=RECEIVERS[problem.access],
+        causal=problem.causal,
+        consumes=consumes(problem),
+    )
