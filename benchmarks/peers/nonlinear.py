@@ -4,6 +4,8 @@ The first half of the array transmits. Lengths are in wavelengths, and energies 
 the budget. Each user's mean downlink and uplink gain, and the coupling, are variables of their
 own, tied to the positions by equalities, which keeps the Hessian cheap. So are the amplitudes of
 steered beams, whose weights, each scaled by the root of its share, are variables too.
+
+Under zero forcing all users share one slot, and the Gram matrix takes the uplink gains' place.
 """
 
 import math
@@ -20,6 +22,7 @@ from fdfans_torch.model.schemes import SCHEMES
 
 _BEAMS = 3  # some optimal covariance for ten users has no higher rank
 _SHORTEST_SLOT = 1e-10
+_SPREAD = 0.9  # of the boxes, over which the grid is stretched for a shared slot
 # IPOPT may break a constraint by this much, so the spacing is asked for with it to spare.
 _VIOLATION = 1e-6
 _OPTIONS = {
@@ -58,8 +61,12 @@ class IpoptPeer:
         self._start: Array = home.positions[0].cpu().double().numpy() / problem.wavelength
         reach = array.box_side / 2 / problem.wavelength
         spacing = array.min_spacing / problem.wavelength
+        self._shared = {"tdma": False, "zf": True}[problem.access]
+        if self._shared:  # at rest the channels are nearly parallel, which is a far worse start
+            self._start = self._rest * (1 + _SPREAD * reach / abs(self._rest).max())
+        self._slots = 2 if self._shared else users + 1
 
-        time, energy = ca.SX.sym("time", users + 1), ca.SX.sym("energy", users + 1)
+        time, energy = ca.SX.sym("time", self._slots), ca.SX.sym("energy", self._slots)
         x, z = ca.SX.sym("x", array.size), ca.SX.sym("z", array.size)
         sources = ca.SX.sym("sources", users * problem.paths, 5)
         snr, weights = ca.SX.sym("snr", users), ca.SX.sym("weights", users)
@@ -72,16 +79,21 @@ class IpoptPeer:
         if self._steered:
             turned = ca.horzcat(-beams[:, _BEAMS:], beams[:, :_BEAMS])
             down = ca.vec(real[:, :half] @ beams + imaginary[:, :half] @ turned) / math.sqrt(half)
-        effects = ca.vertcat(ca.sum2(gains[:, half:]) / half, down)
+        up = (
+            _gram(real[:, half:], imaginary[:, half:]) if self._shared else ca.sum2(gains[:, half:])
+        )
+        effects, heard = ca.vertcat(up / half, down), up.numel()
         if problem.si_model == "coupled":
             effects = ca.vertcat(
                 effects, _coupling(x, z) / float(_coupling(*map(ca.DM, self._rest.T)))
             )
         lifted = ca.SX.sym("lifted", effects.numel())
-        count, down = down.numel(), lifted[users : users + down.numel()]
+        count, down = down.numel(), lifted[heard : heard + down.numel()]
+        up = _nulled(ca.reshape(lifted[:heard], users, users)) if self._shared else lifted[:users]
         down = ca.sum2(ca.reshape(down, users, -1) ** 2) if self._steered else down
-        gain, lowest = snr * half**2 * down * lifted[:users], np.zeros(lifted.numel())
-        lowest[users : users + count] = -math.inf if self._steered else 0
+        gain, lowest = snr * half**2 * down * up, np.zeros(lifted.numel())
+        lowest[:heard] = -math.inf if self._shared else 0
+        lowest[heard : heard + count] = -math.inf if self._steered else 0
         leak = inr * (lifted[-1] if problem.si_model == "coupled" else 1)
         sinr = gain * (ca.sum1(energy) - energy[1:]) / (time[1:] + leak * energy[1:])
         rates, least = time[1:] * ca.log1p(sinr) / math.log(2), ca.SX.sym("least", self._fair)
@@ -116,13 +128,14 @@ class IpoptPeer:
             "ipopt": _OPTIONS | options,
             "print_time": False,
             "calc_lam_p": False,
+            "show_eval_warnings": False,  # a trial step may leave the Gram matrix indefinite
         }
         self._solver = ca.nlpsol("peer", "ipopt", model, settings)
         self._effects = ca.Function("effects", [x, z, ca.vec(beams), given], [effects])
 
     def solve(self, problem: fd.Problem) -> fd.Allocation:
         """IPOPT's answer for a problem of one instance on the CPU, from equal slots."""
-        given, slots, size = _parameters(problem), problem.users + 1, problem.array.size
+        given, slots, size = _parameters(problem), self._slots, problem.array.size
         beams = self._first_beams(problem) if self._steered else np.zeros(0)
         effects = self._effects(*self._start.T, beams, given)
         start = ca.vertcat(
@@ -133,13 +146,15 @@ class IpoptPeer:
         positions = found[2 * slots : 2 * (slots + size)].reshape(2, size).T * problem.wavelength
         power = energy / time * float(power_budget(problem))
         tx = np.arange(size) < size // 2
-        parts = [time, power, positions, tx, ~tx]
+        idle = (0, problem.users + 1 - slots)
+        parts = [np.pad(time, idle), np.pad(power, idle), positions, tx, ~tx]
         if self._steered:
             real, imaginary = found[2 * (slots + size) :][: len(beams)].reshape(2, _BEAMS, -1)
             scaled = np.pad(real + 1j * imaginary, ((0, 0), (0, size // 2)))
             norms = np.linalg.norm(scaled, axis=1)
             parts += scaled / norms[:, None], norms**2 / (norms**2).sum()
-        return fd.Allocation(*(torch.from_numpy(part)[None] for part in parts))
+        slot = torch.ones(1, problem.users, dtype=torch.int64) if self._shared else None
+        return fd.Allocation(*(torch.from_numpy(part)[None] for part in parts)).replace(slot=slot)
 
     def _first_beams(self, problem: fd.Problem) -> Array:
         """The leading singular vectors of the users' normalised channels, in equal shares."""
@@ -178,6 +193,36 @@ def _channel(x: ca.SX, z: ca.SX, sources: ca.SX, users: int, exponent: float) ->
         alone = amplitude**2 * nearness ** (exponent / 2)  # the phase of one path cancels
         rows.append((alone if paths == 1 else real**2 + imaginary**2, real, imaginary))
     return [ca.horzcat(*column).T for column in zip(*rows, strict=True)]
+
+
+def _gram(real: ca.SX, imaginary: ca.SX) -> ca.SX:
+    """HHᴴ as K² numbers: its real part up to the diagonal, and its imaginary part above that."""
+    lower = ca.tril(real @ real.T + imaginary @ imaginary.T)
+    return ca.vec(ca.densify(lower + ca.triu(imaginary @ real.T - real @ imaginary.T, False)))
+
+
+def _nulled(packed: ca.SX) -> ca.SX:
+    """1/[G⁻¹]_kk [K], by Gauss-Jordan sweeps over the upper triangle of G, as `_gram` packs it."""
+    users = range(packed.shape[0])
+    upper = {
+        (i, j): (packed[j, i], packed[i, j] if i < j else 0) for j in users for i in range(j + 1)
+    }
+
+    def entry(i: int, j: int) -> tuple[Any, Any]:
+        return upper[i, j] if i <= j else (upper[j, i][0], -upper[j, i][1])
+
+    for k in users:
+        pivot, swept = 1 / upper[k, k][0], {}
+        scaled = [tuple(part * pivot for part in entry(i, k)) for i in users]
+        for i, j in upper:
+            (a, b), (c, d), (e, f) = upper[i, j], scaled[i], entry(k, j)
+            swept[i, j] = a - c * e + d * f, b - c * f - d * e if i < j else 0
+            if j == k:
+                swept[i, j] = (-pivot, 0) if i == k else scaled[i]
+            elif i == k:
+                swept[i, j] = scaled[j][0], -scaled[j][1]
+        upper = swept
+    return ca.vertcat(*(-1 / upper[k, k][0] for k in users))
 
 
 def _coupling(x: Any, z: Any) -> Any:

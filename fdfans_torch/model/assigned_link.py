@@ -14,11 +14,13 @@ from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from fdfans_torch.model.gains import Gains, Signatures
 from fdfans_torch.model.link import Harvest, Link, Schedule, power_budget, unit_link
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.traits import consumes
+from fdfans_torch.numerics.batch import where
 from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.harvesters.linear import Linear
@@ -132,6 +134,23 @@ class AssignedLink(Link):
         snr = scale * spent / slots.energy.where(slots.energy > 0, 1.0)
         kept = self.kept(schedule, snr * slots.sinr_per_snr(self.inr))
         return Sending(slots, harvested, spent, snr * kept)
+
+    def affordable(self, schedule: Schedule) -> Schedule:
+        """The schedule, or where that leaves a sender nothing, a long charge and short slots."""
+        if not self.consumes:
+            return schedule
+        (slots, _, spent, _), time = self.sending_under(schedule), schedule.time
+        most = self.most_harvested() + TINY
+        needed = (self.floor() / most).where(slots.time > 0, 0.0).amax(1, keepdim=True).clamp(max=1)
+        energy, papr = (3 + needed) / 4, self.papr[:, None]
+        longest = ((energy - needed) * most / self.sending / 2).where(slots.time > 0, 1.0)
+        uplink = longest.amin(1, keepdim=True).minimum((1 - energy / papr) / (time.shape[1] - 1))
+        power = pad(papr, (0, time.shape[1] - 1)).maximum(
+            schedule.relative_power.sign() * papr / 100
+        )
+        time = torch.cat((energy / papr, uplink * time[:, 1:].sign()), 1)
+        stranded = ((spent == 0) & (slots.time > 0)).any(1)
+        return where(stranded, schedule.replace(time=time, relative_power=power), schedule)
 
     def rates(self, schedule: Schedule) -> Tensor:
         sending = self.sending_under(schedule)

@@ -43,7 +43,7 @@ _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
 _ROUNDING = 0.25  # of a count of starts
-_JUMP_ROUNDS = 3
+_JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
 _PATTERNS = 8  # of phases, that are tried for each aligned start
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
@@ -99,7 +99,7 @@ def _stage(
         return starts.replace(point=steer(model, point, steps or plan.beam_steps, plan.tolerance))
     softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
     count = len(point) // len(context)
-    if (copies := plan.jump_copies // count) > 1 and number > 0:
+    if (copies := min(plan.jump_copies // count, _MOST_COPIES)) > 1 and number > 0:
         chance = context.uniform(count * copies, _JUMP_ROUNDS, *DRAWS, draw=6 + number)
         point = jumps(model, point, starts.region, plan, chance.flatten(0, 1).transpose(0, 1))
     point = polish(model, point, starts.region, softness, steps, plan.tolerance)

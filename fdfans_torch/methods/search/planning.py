@@ -11,7 +11,7 @@ from fdfans_torch.methods.search.plan import MOST_STARTS, Freedom, SearchPlan
 from fdfans_torch.methods.search.starts import LISTED_GROUPS
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.traits import has_peaks, is_coupled
+from fdfans_torch.model.traits import has_peaks, has_phases, is_coupled, shares_slots
 from fdfans_torch.physics.array import AntennaArray
 
 _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-order worth
@@ -74,6 +74,24 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     )
 
 
+def _for_shared_slots(plan: SearchPlan) -> SearchPlan:
+    """At rest the users' channels are nearly parallel, so the start is spread over the boxes.
+
+    Many moves at once would make them parallel again, so each step tries fewer too.
+    """
+    return plan.replace(
+        shifted_start=False,
+        scattered_starts=max(plan.scattered_starts, 1),
+        passes=max(plan.passes, 3) if plan.passes else 0,
+        exchange_steps=4,
+        trials=4,
+        kept_model=False,
+        polish_steps=max(plan.polish_steps, 40),
+        last_softness=min(plan.last_softness, 0.05),
+        tolerance=1e-6,
+    )
+
+
 def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     """Each antenna matters so much that the search is thorough at once, which costs little."""
     plan = plan.replace(
@@ -97,7 +115,12 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         tolerance=1e-6,
         sensitivity=1.0,
     )
-    if not goal_of(problem).holds_rates:
+    held = goal_of(problem).holds_rates
+    if shares_slots(problem):  # where a schedule costs far more, and an RX antenna has more peaks
+        plan = plan.replace(scattered_starts=39, finalists=2, passes=3, exchange_steps=3)
+        plan = plan.replace(opening_steps=1, offers=10, trials=2, polish_steps=24)
+        return plan.replace(finalists=3, stages=4, precise=True, damping=0.3) if held else plan
+    if not held:
         return plan
     # A place that suits all users is seldom a peak of any weighted sum of their fields, and one
     # anchor's model is far from true elsewhere. So there are many starts, each step is guarded, and
@@ -135,6 +158,8 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
         plan = plan.replace(sensitivity=0.0, precise=problem.array.size > _FEW_ANTENNAS)
     if free.beams:
         plan = _for_beams(problem, free, plan)
+    if free.positions and shares_slots(problem):
+        plan = _for_shared_slots(plan)
     if free.positions and has_peaks(problem) and array.size <= _FEW_ANTENNAS:
         plan = _for_few_antennas(problem, plan)
     nearly_fixed = not free.positions or array.box_side < _SMALL_BOX * problem.wavelength
@@ -194,13 +219,13 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         plan = plan.replace(
             stretched_starts=120,
             scattered_starts=180,
-            finalists=6,
-            jump_copies=112,
-            stages=9,
+            finalists=3,
+            jump_copies=256,
+            stages=10,
             polish_steps=20,
-            first_beams=1,
-            first_smoothing=1.0,
+            first_beams=2,
+            first_smoothing=1.5,
         )
-    elif free.beams:
+    elif has_phases(problem):
         plan = plan.replace(last_step=usual.last_step)
     return _on_ports(problem, free, plan)

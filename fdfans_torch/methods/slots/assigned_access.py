@@ -7,6 +7,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled
 from fdfans_torch.methods.slots.assignment import Breadth, from_start, searched, solved
+from fdfans_torch.methods.slots.groupings import all_places, greedy_places
 from fdfans_torch.methods.slots.relaxation import dual_bound, in_turn
 from fdfans_torch.methods.time_power.stationary import LAST_GAP, without_slivers
 from fdfans_torch.methods.time_power.tdma import TDMA
@@ -20,10 +21,16 @@ from fdfans_torch.numerics.batch import in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.physics.receivers import RECEIVERS
 
-_FEW_USERS = 6  # up to which a wide search costs little
-_ROUGH = Breadth(estimated_steps=2, solved_steps=0, searches=1, trials=1, doubt=0.0, gap=2e-3)
-_FOR_FEW = Breadth(estimated_steps=0, solved_steps=12, searches=3, trials=8, doubt=0.3, gap=1e-4)
-_FOR_MANY = Breadth(estimated_steps=20, solved_steps=12, searches=1, trials=4, doubt=0.02, gap=5e-5)
+_FEW_USERS = 5  # up to which every assignment is estimated
+_ROUGH = Breadth(
+    greedy_places, openings=1, estimated_steps=1, solved_steps=0, trials=0, doubt=0, gap=2e-3
+)
+_FOR_FEW = Breadth(
+    all_places, openings=10, estimated_steps=0, solved_steps=12, trials=6, doubt=0.1, gap=1e-4
+)
+_FOR_MANY = Breadth(
+    greedy_places, openings=2, estimated_steps=20, solved_steps=12, trials=4, doubt=0.02, gap=5e-5
+)
 _NEARBY_GAP = 1e-4
 _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
 
@@ -52,7 +59,7 @@ class AssignedAccess(Access):
         self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
     ) -> Scheduled:
         """Only a rough schedule has a finite bound, which is its own merit."""
-        size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // link.snr.shape[1] ** 2
+        size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // max(link.snr.shape[1], 16) ** 2
         batches = (link,) if start is None else (link, start)
         found = in_runs(lambda some, *start: self._schedule(some, effort, *start), size, *batches)
         return found if effort is Effort.ROUGH else found.replace(bound=link.papr * math.inf)
@@ -65,6 +72,8 @@ class AssignedAccess(Access):
         wanted = wanted > 0 if required is None else wanted + required > 0
         live = wanted & (link.snr > 0) & (link.most_harvested() > link.floor())
         link = link.replace(goal=link.goal.for_users(live))
+        if link.signatures is None:  # orthogonal channels, of which there are only so many
+            link = link.replace(limit=min(link.limit, link.antennas))
         if effort is Effort.ROUGH:
             return searched(link, live, start, _ROUGH)
         if effort is Effort.NEARBY and start is not None:

@@ -8,6 +8,7 @@ Here a `Scheduled` holds its schedule's merit in place of a bound.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -15,7 +16,6 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Multipliers, Scheduled
 from fdfans_torch.methods.slots.estimate import estimated
-from fdfans_torch.methods.slots.groupings import first_places
 from fdfans_torch.methods.slots.moves import neighbours
 from fdfans_torch.methods.slots.places import Places
 from fdfans_torch.methods.time_power.stationary import stationary
@@ -32,9 +32,10 @@ _LEAST_ESTIMATED_GAIN = 1e-3
 class Breadth(NamedTuple):
     """How widely the search looks."""
 
-    estimated_steps: int  # that go by the estimate alone
-    solved_steps: int  # that follow those
-    searches: int  # from different groupings, side by side
+    groupings: Callable[[AssignedLink, Tensor], Places]
+    openings: int  # how many of those are solved
+    estimated_steps: int  # before that, which go by the estimate alone
+    solved_steps: int  # from the best opening
     trials: int  # that are solved in a step
     doubt: float  # by how much their estimate may lie below that of no move
     gap: float  # to which they are solved
@@ -138,17 +139,14 @@ def improved(link: AssignedLink, found: Scheduled, live: Tensor, breadth: Breadt
 
 
 def _from_groupings(link: AssignedLink, live: Tensor, breadth: Breadth) -> Scheduled:
-    places = first_places(link, live)
+    places = breadth.groupings(link, live)
     taken = torch.ones_like(live[:, :1]).expand(-1, len(places) // len(link))
-    starts, gains = _ranked(
-        link, places, taken, torch.ones_like(link.papr[:, None]), breadth.searches
-    )
+    budget = torch.ones_like(link.papr[:, None])
+    starts, gains = _ranked(link, places, taken, budget, breadth.openings)
     owners = torch.arange(len(link), device=live.device).repeat_interleave(gains.shape[1])
-    link, live = link[owners], live[owners]
-    starts, _ = _descended(link, starts, live, breadth.estimated_steps)
-    found = improved(link, solved(link, starts, _OPENING_GAP, breadth.gap), live, breadth)
-    numbers = torch.arange(len(owners), device=live.device).view_as(gains)
-    return found[numbers[:, 0] + found.bound.view_as(gains).argmax(1)]
+    starts, _ = _descended(link[owners], starts, live[owners], breadth.estimated_steps)
+    tried = gains >= gains[:, :1] - 2 * breadth.doubt
+    return improved(link, _best_solved(link, starts, tried, breadth.gap), live, breadth)
 
 
 def from_start(link: AssignedLink, start: Schedule, live: Tensor, breadth: Breadth) -> Scheduled:

@@ -25,6 +25,8 @@ from fdfans_torch.physics.rate import NATS_PER_BIT, Slots, harvesting_slots
 _STEPS, _LONGEST_STEP = 6, 1.2
 _DAMPING = 0.05  # of a slot's time, which is added to its curvature
 _SHARPNESS, _PENALTY = 10.0, 2.0
+_RIDGE = 1e-3  # since the two budgets are one where all slots have the same power
+_CORNER = 0.1  # of the energy harvested
 _LEAST_SINR = 1e-30
 
 
@@ -57,20 +59,22 @@ def _objective(
 
 def _time_step(time: Tensor, power: Tensor, slope: Tensor, bend: Tensor, budget: Tensor) -> Tensor:
     """The new times [B, S], from the slopes and curvatures in ln δ."""
-    inverse = (bend + _DAMPING * time + TINY).reciprocal()
-    rows = torch.stack((time, time * power), 1)
-    spent = rows[:, 1].sum(1, keepdim=True) + TINY
-    products = (rows * inverse[:, None]) @ torch.cat((rows, slope[:, None]), 1).mT
-    (by_time, mixed, excess), (_, by_energy, surplus) = (
-        row[..., None].unbind(1) for row in products.unbind(1)
+    inverse, rows = (
+        (bend + _DAMPING * time + TINY).reciprocal(),
+        torch.stack((time, time * power), 1),
     )
-    surplus = surplus - spent * (budget / spent).log()
-    schur = by_energy - mixed.square() / by_time
-    energy_price = ((surplus - mixed * excess / by_time) / (schur + 1e-3 * by_energy + TINY)).relu()
-    time_price = (excess - mixed * energy_price) / by_time
+    products = (rows * inverse[:, None]) @ torch.cat((rows, slope[:, None]), 1).mT
+    by_time, mixed, excess, _, by_energy, surplus = products.view(-1, 6, 1).unbind(1)
+    used, spent = (rows.sum(2, keepdim=True) + TINY).unbind(1)
+    excess, surplus = excess + used * used.log(), surplus + spent * (spent / budget).log()
+    # The prices if both budgets bind, and then each one's best answer to the other.
+    schur = by_energy * (1 + _RIDGE) - mixed.square() / by_time + TINY
+    energy_price = ((surplus - mixed * excess / by_time) / schur).relu()
+    time_price = ((excess - mixed * energy_price) / by_time).relu()
+    energy_price = ((surplus - mixed * time_price) / (by_energy + TINY)).relu()
     step = (slope - time_price * time - energy_price * rows[:, 1]) * inverse
     time = time * step.clamp(-_LONGEST_STEP, _LONGEST_STEP).exp()
-    return time / time.sum(1, keepdim=True)
+    return time / time.sum(1, keepdim=True).clamp(min=1)
 
 
 def estimated(
@@ -91,38 +95,43 @@ def estimated(
         link.harvest.scale * torch.stack((link.floor(), link.sending)),
     )
 
-    def heard(time: Tensor, power: Tensor, kept: Tensor | None) -> tuple[Slots, Tensor, Tensor]:
-        """The slots, γ/N and the SINRs. γ is worked out unless it is given."""
+    def heard(
+        time: Tensor, power: Tensor, kept: Tensor | None
+    ) -> tuple[Slots, Tensor, Tensor, Tensor]:
+        """The slots, γ/N, the SINRs, and ∂ln SINR/∂e. γ is worked out unless it is given."""
         slots = Slots.of(time, power, slot, link.causal)
-        sinr = (gain * slots.energy - standby) / (slots.time + TINY) - sending
+        spent = root = gain * slots.energy + TINY
+        if link.consumes:  # a hyperbola for max(0, e) leaves a slope to a user who has nothing
+            excess = spent - standby - sending * slots.time
+            root = excess.hypot(_CORNER * spent)
+            spent = (excess + root) / 2
+        sinr = spent / (slots.time + TINY)
         if kept is None:
             kept = 1 / (1 + link.inr[:, None] * slots.power)
             if link.signatures is not None:
                 gram, true = link.signatures.gram, sinr * kept * link.sinr_gap[:, None]
                 kept = kept * link.receiver.separation(gram, slot, true, order).gains(gram)
-        return slots, kept, (kept * sinr).clamp(min=_LEAST_SINR)
+        return slots, kept, (kept * sinr).clamp(min=_LEAST_SINR), 1 / root
 
     kept = None
     for _ in range(_STEPS):
-        slots, kept, sinr = heard(time, power, kept)
-        efficiency, share = sinr.log1p(), sinr / (1 + sinr)
-        rates = slots.time * efficiency + TINY
-        _, weight, bent = _objective(program, required, rates, slot)
-        # The elasticities of R in its own time, and in the energy that reaches it.
-        per_spent = kept / ((1 + sinr) * rates)
-        by_time = (1 - share / efficiency - per_spent * sending * slots.time).clamp(min=-3)
-        by_energy = (per_spent * gain * slots.energy).clamp(max=3)
-        concave, energy = weight * share.square() / efficiency, slots.energy + TINY
+        slots, kept, sinr, per_spent = heard(time, power, kept)
+        efficiency = sinr.log1p()
+        _, weight, bent = _objective(program, required, slots.time * efficiency + TINY, slot)
+        # The elasticities of R in the SINR, in its own time, and in the energy that reaches it.
+        by_sinr, energy = sinr / ((1 + sinr) * efficiency), slots.energy + TINY
+        by_time = 1 - by_sinr * (1 + per_spent * sending * slots.time)
+        by_energy, concave = by_sinr * per_spent * gain * slots.energy, weight * efficiency
         columns = (
             weight * by_time,
-            concave + bent * by_time.square(),
+            concave * (1 - by_time).square() + bent * by_time.square(),
             weight * by_energy / energy,
-            (concave + bent * by_energy.square()) / energy.square(),
+            (concave + bent) * (by_energy / energy).square(),
         )
         sums, radiated = torch.stack(columns, 1) @ own, time * power
         given = sums[:, 2:] @ counted.T * torch.stack((radiated, radiated.square()), 1)
         time = _time_step(time, power, *(sums[:, :2] + given).unbind(1), budget)
     power = power * (budget / (time * power).sum(1, keepdim=True)).clamp(max=1)
-    slots, _, sinr = heard(time, power, None if link.receiver.weighs_noise else kept)
+    slots, _, sinr, _ = heard(time, power, None if link.receiver.weighs_noise else kept)
     value, *_ = _objective(program, required, slots.time * sinr.log1p() + TINY, slot)
     return value.nan_to_num(-torch.inf), widened(time, slot.shape[1]), widened(power, slot.shape[1])

@@ -1,10 +1,13 @@
 """The assignments that a search begins with.
 
-For several sizes n, slots are filled in turn by semi-orthogonal user selection: the next user is
-the one with the highest weighted gain outside the span of those already in the slot. That is
-Cholesky's factorisation of the Gram matrix with pivoting.
+For a few users these are all that there are. Otherwise, for several sizes n, slots are filled in
+turn by semi-orthogonal user selection: the next user is the one with the highest weighted gain
+outside the span of those already in the slot. That is Cholesky's factorisation of the Gram matrix
+with pivoting.
 """
 
+import functools
+import itertools
 import math
 
 import torch
@@ -20,9 +23,17 @@ _SLOT_COUNTS = (1, 2, 3, 4, 6)  # among which the users are shared out evenly
 _VARIANTS = ((True, False, True), (True, True, False), (False, True, True))
 
 
-def _sizes(users: int, limit: int) -> list[int]:
+def _sizes(users: int, limit: int, antennas: int) -> list[int]:
     even = (math.ceil(users / count) for count in _SLOT_COUNTS)
-    return sorted({1, *(min(size, limit) for size in (*even, math.ceil(0.75 * limit)))})
+    return sorted(
+        {
+            1,
+            *(
+                min(size, limit)
+                for size in (*even, antennas, math.ceil(0.75 * min(limit, antennas)))
+            ),
+        }
+    )
 
 
 def _ranks(link: AssignedLink, worth: Tensor, sizes: Tensor) -> Tensor:
@@ -45,10 +56,10 @@ def _ranks(link: AssignedLink, worth: Tensor, sizes: Tensor) -> Tensor:
     return ranks
 
 
-def first_places(link: AssignedLink, live: Tensor) -> Places:
+def greedy_places(link: AssignedLink, live: Tensor) -> Places:
     """[B·N]: N assignments of each instance side by side, of the users who are `live` [B, K]."""
     users, papr, required = live.shape[1], link.papr[:, None, None, None], link.goal.required
-    sizes = torch.tensor(_sizes(users, link.limit), device="cpu").to(live.device)
+    sizes = torch.tensor(_sizes(users, link.limit, link.antennas), device="cpu").to(live.device)
     weights = link.weights / link.weights.amax(1, keepdim=True).clamp(min=TINY)
     weights = weights if required is None else weights.maximum(required.sign())
     worth = (weights * link.snr.log1p().sqrt() * link.snr.sqrt()).where(live, -1.0)
@@ -63,13 +74,56 @@ def first_places(link: AssignedLink, live: Tensor) -> Places:
     number = (count - 1 - number).where(weak_first, number)
     on = (number < count // 2) & radiates & (not link.half_duplex)
     strength = link.snr[:, None, None].expand_as(number)
-    charging = torch.where(on.any(3, keepdim=True), 0.05, 0.4) / papr.clamp(min=2) * 2
+    charging = _charging(on.any(3, keepdim=True), papr)
     parts = (
         (number + 1) * live[:, None, None],
-        (1 / served.clamp(min=1).double()).expand_as(number),
+        ((1 - charging) / served.clamp(min=1)).expand_as(number),
         on * papr,
         strength.where(~strong_first, -strength),
         charging,
         papr.expand_as(charging),
     )
     return Places(*(part.flatten(0, 2) for part in parts))
+
+
+@functools.cache
+def _listed(
+    users: int, limit: int, causal: bool, ordered: bool, idle: bool
+) -> list[list[tuple[int, ...]]]:
+    """Each user's slot and rank of decoding, in all assignments that can differ in their rates."""
+    rows = []
+    for slot in itertools.product(range(not idle, users + 1), repeat=users):
+        used = list(dict.fromkeys(filter(None, slot)))
+        if (sorted(used) if causal else used) != list(range(1, len(used) + 1)):
+            continue
+        groups = [[k for k in range(users) if slot[k] == each] for each in used]
+        if 0 < max(map(len, groups), default=0) <= limit:
+            orders = (itertools.permutations(each) if ordered else [each] for each in groups)
+            for chosen in itertools.product(*orders):
+                turn = {k: rank for group in chosen for rank, k in enumerate(group)}
+                rows.append([slot, tuple(turn.get(k, 0) for k in range(users))])
+    return rows
+
+
+def all_places(link: AssignedLink, live: Tensor) -> Places:
+    """As `greedy_places`, but every assignment. No slot, all, or one half of them radiate."""
+    rows = _listed(live.shape[1], link.limit, link.causal, link.receiver.is_ordered, link.consumes)
+    slot, order = torch.tensor(rows, device="cpu").to(live.device).unbind(1)
+    # From here on the axes are [B, patterns, assignments, K].
+    label, papr = slot * live[:, None, None], link.papr[:, None, None, None]
+    early, count = (
+        2 * label <= label.amax(3, keepdim=True),
+        1 if link.half_duplex else 4 - link.causal,
+    )
+    power = torch.cat(
+        (0 * papr * early, torch.ones_like(papr * early), papr * early, papr * ~early)[:count], 1
+    )
+    charging = _charging((power * label).any(3, keepdim=True), papr)
+    share = (1 - charging) / (label > 0).sum(3, keepdim=True).clamp(min=1)
+    parts = torch.broadcast_tensors(label, share, power, order.double())
+    return Places(*(part.flatten(0, 2) for part in (*parts, charging, papr.expand_as(charging))))
+
+
+def _charging(radiates: Tensor, papr: Tensor) -> Tensor:
+    """A first time for slot 0, which is short where other slots radiate."""
+    return torch.where(radiates, 0.2, 0.9) / papr.clamp(min=2)

@@ -9,7 +9,6 @@ from torch.nn.functional import one_hot, pad
 
 from fdfans_torch.model.link import Schedule
 from fdfans_torch.numerics.batch import Batch
-from fdfans_torch.numerics.floats import TINY
 
 _LEAST_CHARGING = 0.02  # of the block, so that slot 0 can grow by factors
 
@@ -43,7 +42,7 @@ class Places(Batch):
         return cls(2 * slot, share, power.gather(1, slot), order.double(), time[:, :1], peak)
 
     def schedule(self) -> Schedule:
-        """With the slots numbered from 1 on, and times that fill the block."""
+        """With the slots numbered from 1 on, and times that fit the block."""
         users, sends = self.label.shape[1], self.label > 0
         taken = self.label.new_zeros(len(self), 2 * users + 2).scatter_(1, self.label, sends.long())
         slot = taken.cumsum(1).gather(1, self.label)
@@ -52,7 +51,7 @@ class Places(Batch):
         time = torch.cat((self.charging.clamp(min=_LEAST_CHARGING), time), 1)
         power = torch.cat((self.peak, power / count.clamp(min=1)), 1)
         order = self.order.argsort(dim=1, stable=True).argsort(1)
-        return Schedule(time / (time.sum(1, keepdim=True) + TINY), power, slot, order)
+        return Schedule(time / time.sum(1, keepdim=True).clamp(min=1), power, slot, order)
 
 
 def widened(values: Tensor, users: int) -> Tensor:

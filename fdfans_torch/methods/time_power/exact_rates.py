@@ -86,30 +86,26 @@ class ExactRates(Batch):
         time = (off + on).clamp(min=TINY)
         return time, self.papr[:, None] * on / time
 
-    def _harvested(self, power: Tensor, width: Tensor) -> Tensor:
-        """F [..., B, K, J] at the powers [..., B, K or 1, J], where the user harvests."""
-        harvest = self.harvest
-        received = power[..., None] * harvest.received[:, :, None]
-        each = harvest.harvester.averaged(received, width[:, None, None, None])
-        if each.shape[-1] == 1:  # a sum over one beam would cost as much as over many
-            return each[..., 0] * ((harvest.scale * harvest.shares)[..., None] * self.counted)
-        mean = (each * harvest.shares[:, None, None]).sum(-1)
-        return mean * (harvest.scale[..., None] * self.counted)
+    def _over_beams(self, values: Tensor) -> Tensor:
+        """[..., B, K, J] in the units of H from watts [..., B, K, J, R], where a user harvests."""
+        _, shares, scale, _ = vars(self.harvest).values()
+        if values.shape[-1] == 1:  # a sum over one beam would cost as much as over many
+            return values[..., 0] * ((scale * shares)[..., None] * self.counted)
+        return (values * shares[:, None, None]).sum(-1) * (scale[..., None] * self.counted)
+
+    def _received(self, power: Tensor) -> Tensor:
+        """Watts [..., B, K, J, R] in the slots that radiate, from all slots' powers [..., B, S]."""
+        return (
+            _picked(power, self.radiating)[..., None, :, None] * self.harvest.received[:, :, None]
+        )
 
     def _curves(self, power: Tensor, width: Tensor) -> Tensor:
         """F, F′ and F″ [3, B, K, S] at the slots' powers [B, S]."""
-        level = _picked(power, self.radiating)[:, None].repeat(1, self.slot.shape[1], 1)
-        if self.harvest.harvester.is_linear:
-            slope = self._harvested(torch.ones_like(level), width)
-            curves = [slope * level, slope, 0 * slope]
-        else:
-            with torch.enable_grad():
-                curves = [self._harvested(level.requires_grad_(), width)]
-                for _ in range(2):
-                    # The square keeps a straight line's slope in the graph.
-                    total = (curves[-1] + 0 * level.square()).sum()
-                    curves += torch.autograd.grad(total, level, create_graph=True)
-        found = torch.stack(curves).detach()
+        unit = self.harvest.received[:, :, None]
+        value, slope, bend = self.harvest.harvester.averaged_with_slopes(
+            self._received(power), width[:, None, None, None]
+        )
+        found = self._over_beams(torch.stack((value, slope * unit, bend * unit.square())))
         whole = found.new_zeros(*found.shape[:3], power.shape[1])
         return whole.scatter_(3, self.radiating[:, None].expand_as(found), found)
 
@@ -128,8 +124,8 @@ class ExactRates(Batch):
     def rates(self, point: Tensor, width: Tensor) -> Tensor:
         """R [..., B, K] at points [..., B, 2S], with corners averaged over a `width` [B]."""
         time, power = self._slots(point)
-        lasting, level = (_picked(each, self.radiating)[..., None, :] for each in (time, power))
-        harvested = (self._harvested(level, width) * lasting).sum(-1)
+        each = self.harvest.harvester.averaged(self._received(power), width[:, None, None, None])
+        harvested = (self._over_beams(each) * _picked(time, self.radiating)[..., None, :]).sum(-1)
         length, noise, density = self._own(time, power, harvested)
         sinr = density / noise
         return length * _efficiency(sinr * self._kept(sinr)[0] if self.sharing else sinr)

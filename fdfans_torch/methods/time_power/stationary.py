@@ -110,10 +110,15 @@ def _targets(
     """τ [B, S], the price of energy [B], and the objective's size [B]."""
     program, users = fixed.program, rates.shape[1]
     earned = (program.linear * rates).sum(-1)
-    size = earned + program.logarithmic.sum(-1) + level.abs() + program.energy_price * energy
+    size = (
+        (program.linear * rates.abs()).sum(-1)
+        + program.logarithmic.sum(-1)
+        + level.abs()
+        + program.energy_price * energy
+    )
     barrier = fixed.counted * (gap * size / fixed.counted.sum(-1))[:, None]
     weights = pad(program.logarithmic, (barrier.shape[1] - 2 * users - 2, users + 2))
-    price = program.energy_price + earned / (energy + program.overhead)
+    price = program.energy_price + earned.relu() / (energy + program.overhead)
     return weights.where(weights > 0, barrier), price, size
 
 
@@ -216,8 +221,9 @@ def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
     needed = _needed(fixed, level)
     surplus = (needed - rates[:, None]).maximum(first_gap * needed)
     slacks, _, energy = _slacks(fixed, point, level, surplus, rates)
-    dual = _targets(fixed, level, rates, energy, gap)[0] / slacks
-    start = _Iterate(share > fixed.enough, point, level, surplus, dual, gap, torch.ones_like(gap))
+    targets, _, size = _targets(fixed, level, rates, energy, gap)
+    done = (share > fixed.enough) | (size == 0)  # without a user there is nothing to gain
+    start = _Iterate(done, point, level, surplus, targets / slacks, gap, torch.ones_like(gap))
     return iterate(_step, start, fixed, limit=_ITERATIONS)
 
 
@@ -241,6 +247,7 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
     live = program.linear + program.logarithmic + program.level + floors > 0
     slot, count = start.slot * live, int((start.slot * live).max()) + 1
+    start = link.affordable(start.replace(slot=slot)).replace(slot=start.slot)
     # The slots after the last user's are left out, which makes each step cheaper.
     inner = Schedule(start.time[:, :count], start.relative_power[:, :count], slot, start.order)
     used = torch.zeros_like(inner.time).scatter_(1, pad(slot, (1, 0)), 1.0)

@@ -67,6 +67,17 @@ class Harvester(ABC):
             power = self.power(received)
             return power.detach(), torch.autograd.grad(power.sum(), received)[0]
 
+    def averaged_with_slopes(self, received: Tensor, width: Tensor) -> tuple[Tensor, ...]:
+        """`averaged` and its first two derivatives, outside autograd's graph."""
+        with torch.inference_mode(False), torch.enable_grad():
+            received = received.detach().clone().requires_grad_()
+            curves = [self.averaged(received, width.clone())]
+            for _ in range(2):
+                # The square keeps a straight line's slope in the graph.
+                total = (curves[-1] + 0 * received.square()).sum()
+                curves += torch.autograd.grad(total, received, create_graph=True)
+            return tuple(curve.detach() for curve in curves)
+
     def gain_at(self, downlink: Downlink, power: Tensor) -> Tensor:
         """Σ s·f(P·x)/P, [B, K]: the watts harvested for each watt sent, at a power P [B]."""
         power = power[:, None, None]

@@ -26,6 +26,9 @@ class Linear(Harvester):
     def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
         return received, torch.ones_like(received)
 
+    def averaged_with_slopes(self, received: Tensor, width: Tensor) -> tuple[Tensor, ...]:
+        return *self.power_and_slope(received), torch.zeros_like(received)
+
     def gain_at(self, downlink: Downlink, power: Tensor) -> Tensor:
         return downlink.mean(downlink.gains)
 
