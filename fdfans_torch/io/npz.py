@@ -11,7 +11,7 @@ from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import FilePath, reading
 from fdfans_torch.support.values import typed
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def read_npz(path: FilePath, names: Collection[str]) -> tuple[dict[str, np.ndarray], list[str]]:
@@ -43,12 +43,14 @@ def npy_header(archive: ZipFile, name: str) -> Header:
     return Header(shape, dtype.itemsize)
 
 
+def format_of(arrays: Mapping[str, np.ndarray]) -> int:
+    """A file's `format_version`. One without it is the user's own, and has 0."""
+    return int(typed("format_version", arrays.get("format_version", np.array(0)), int, ()))
+
+
 def require_known_format(arrays: Mapping[str, np.ndarray]) -> None:
-    """Refuse a file of a later release. One without a version is the user's own."""
-    if "format_version" not in arrays:
-        return
-    version = int(typed("format_version", arrays["format_version"], int, ()))
-    if version > FORMAT_VERSION:
+    """Refuse a file of a later release."""
+    if (version := format_of(arrays)) > FORMAT_VERSION:
         raise InputError(
             f"format_version is {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade fdfans-torch."

@@ -18,7 +18,8 @@ from fdfans_torch.io.reports.readable import (
 from fdfans_torch.model.allocation import Allocation, Solution
 from fdfans_torch.model.estimate import without_errors
 from fdfans_torch.model.metrics import evaluate
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import PER_USER, Problem
+from fdfans_torch.model.traits import with_plain_uplink
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.units import watts_to_dbm
 from fdfans_torch.plots.site import MOST_LABELS, draw_station, place_labels
@@ -41,10 +42,10 @@ def power_at(problem: Problem, allocation: Allocation, points: Tensor) -> Tensor
     direct = problem.source_gains[..., 0].abs()[placed(problem)]
     amplitude = direct[direct > 0].nanmedian()
     highest = allocation.power.where(allocation.time > 0, 0.0).max()
-    alone = without_errors(problem).replace(
+    alone = with_plain_uplink(without_errors(problem)).replace(
         source_positions=problem.source_positions[:, :1, :1],
         source_gains=amplitude.view(1, 1, 1),
-        **{"weights": 1.0, "conversion_efficiency": 1.0, "required_rates": 0.0},
+        **dict.fromkeys(PER_USER, 0.0),
         **{"user_mask": True, "user_names": ""},
     )
     weights = problem.array.size if allocation.beams is None else allocation.beams.numel()

@@ -12,9 +12,9 @@ from fdfans_torch.model.gains import channel_at, gains_at
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
-from fdfans_torch.model.traits import has_beams
+from fdfans_torch.model.traits import has_peaks
 from fdfans_torch.plots.layout import draw_antennas
-from fdfans_torch.plots.prices import beam_mixtures, user_prices
+from fdfans_torch.plots.prices import role_prices
 from fdfans_torch.plots.room import outline_room
 from fdfans_torch.plots.style import MILLIMETRES, ORANGE, Picture
 
@@ -53,17 +53,15 @@ def field_figure(problem: Problem, solution: Solution) -> Figure:
     """The first instance: a row for each role, with the whole area and a close-up."""
     problem, solution = problem[0].to(torch.float64), solution[0].to(torch.float64)
     problem, layout = without_errors(problem).replace(wavefront="exact"), solution.allocation.layout
-    prices, array = [*user_prices(problem, solution)[0]], problem.array
-    if (mixtures := beam_mixtures(problem, solution)) is not None:
-        prices[0] = mixtures[0]
+    prices, array = [each[0] for each in role_prices(problem, solution)], problem.array
     margin = max(array.min_spacing, problem.wavelength / 2)
     half = problem.p_avg.new_tensor(array.sides()) / 2 + margin
     close = half.clamp(max=_CLOSE_UP * problem.wavelength / 2)
     zoomed = bool(half.max() > 1.5 * close.max())
     figure = Picture(figsize=(8.4 if zoomed else 5.2, 7.4))
     rows = figure.subplots(2, 1 + zoomed, squeeze=False)
-    fringes = problem.paths > 1 or (has_beams(problem) and problem.users > 1)
-    blurred = fringes and 2 * float(half.max()) / _POINTS > _COARSEST * problem.wavelength
+    coarse = 2 * float(half.max()) / _POINTS > _COARSEST * problem.wavelength
+    blurred = coarse and has_peaks(problem)
     field = _mean_field if blurred else _field
     whole, unit = torch.stack([field(problem, each, 0 * half, half) for each in prices]), 1.0
     # Only a WSR's own weights give the multipliers a unit. Others are known up to a factor.
@@ -92,9 +90,10 @@ def field_figure(problem: Problem, solution: Solution) -> Figure:
             axes.set(title=title, xlabel="x (mm)", ylabel="z (mm)")
         label = f"worth of one {name} antenna ({'bit/s/Hz' if absolute else 'relative'})"
         figure.colorbar(rows[index, 0].images[0], ax=rows[index], label=label, shrink=0.9)
-    figure.suptitle(
-        f"User-weighted field of instance {int(problem.instance_id)}, {solution.scheme}"
-    )
+    title = f"User-weighted field of instance {int(problem.instance_id)}, {solution.scheme}"
+    if prices[1].is_complex():
+        title += f"\nRX: to first order, as {problem.access} combines the chosen slots"
+    figure.suptitle(title)
     figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 

@@ -5,47 +5,62 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Effort
 from fdfans_torch.methods.candidate import evaluate
-from fdfans_torch.model.allocation import Solution
+from fdfans_torch.model.allocation import Layout, Solution
+from fdfans_torch.model.assigned_link import AssignedLink, assigned_link
 from fdfans_torch.model.gains import Gains, channel_at, gains_of
-from fdfans_torch.model.link import schedule_of
+from fdfans_torch.model.link import Schedule, link_at, whole_schedule
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 
 
-def _slopes(problem: Problem, solution: Solution) -> tuple[Gains, Tensor, Tensor]:
-    """The gains, and the slopes of Σλ·R in ln g [B, K] and in the downlink gains x [B, K, R]."""
-    allocation = solution.allocation
-    gains, scheme = gains_of(problem, allocation.layout), find_scheme(solution.scheme)
+def role_prices(problem: Problem, solution: Solution) -> tuple[Tensor, Tensor]:
+    """The slopes of Σλ·R, in bit/s/Hz, that give the worth of a TX and of an RX antenna at u.
+
+    Real prices [B, K] make it Σ_k price_k·|h_k(u)|². Where beams are chosen or slots are shared,
+    phases count, and a complex mixture c [B, R, K] makes it Σ_r |Σ_k c_rk·h_k(u)|².
+    """
+    layout, scheme = solution.allocation.layout, find_scheme(solution.scheme)
+    gains, schedule = gains_of(problem, layout), whole_schedule(problem, solution.allocation)
     # A rough schedule leaves out a user without a channel, who would take all the weight.
-    found = evaluate(problem, allocation.layout, scheme, Effort.ROUGH, gains=gains)
-    link, weights = found.link, found.scheduled.multipliers.weights
-    per_logarithm = link.sensitivities(schedule_of(problem, allocation), weights)[0]
+    rough = evaluate(problem, layout, scheme, Effort.ROUGH, gains=gains)
+    weights = rough.scheduled.multipliers.weights
     with torch.enable_grad():
         downlink = gains.downlink._replace(gains=gains.downlink.gains.detach().requires_grad_())
-        timing = allocation.time, allocation.power, allocation.slot, problem.causal
-        harvested = problem.harvester.gain_over(downlink, *timing)
-        (slope,) = torch.autograd.grad(harvested.sum(), downlink.gains)
-    per_gain = (per_logarithm / harvested.detach())[..., None] * slope
-    # A user who harvests nothing, or an instance that failed, has no price.
-    return gains, per_logarithm, per_gain.nan_to_num(0.0, 0.0, 0.0)
+        tracked = gains._replace(downlink=downlink)
+        link = assigned_link(link_at(problem, layout, tracked), problem, tracked)
+        (per_gain,) = torch.autograd.grad((weights * link.rates(schedule)).sum(), downlink.gains)
+    return (
+        _tx_prices(problem, layout, gains, _finite(per_gain)),
+        _rx_prices(link.detach(), schedule.assigned(), weights, gains.uplink),
+    )
 
 
-def user_prices(problem: Problem, solution: Solution) -> Tensor:
-    """The slope of Σλ·R in the summed TX and RX gains, [B, 2, K] in bit/s/Hz."""
-    gains, per_logarithm, per_gain = _slopes(problem, solution)
-    down = (per_gain * gains.downlink.gains).sum(-1) / gains.transmitted
-    return torch.stack((down, per_logarithm / gains.uplink), 1).nan_to_num(0.0, 0.0, 0.0)
+def _finite(values: Tensor) -> Tensor:
+    """A user who harvests nothing, or an instance that failed, has no price."""
+    return values.where(values.isfinite(), 0.0)
 
 
-def beam_mixtures(problem: Problem, solution: Solution) -> Tensor | None:
-    """c [B, R, K], with which a TX antenna at u is worth Σ_r |Σ_k c_rk·h_k(u)|².
+def _tx_prices(problem: Problem, layout: Layout, gains: Gains, per_gain: Tensor) -> Tensor:
+    """From the slopes π [B, K, R] in the downlink gains x.
 
-    With prices π on x = |a|², c = π·conj(a)/√(Σ_k π·x). At the best beams the antennas' worths
-    then add up to Σ π·x, as they do under `user_prices`. None where no beams are chosen.
+    With x = |a|² of a chosen beam, c = π·conj(a)/√(Σ_k π·x). At the best beams the antennas'
+    worths then add up to Σ π·x, as they do under real prices.
     """
-    if (beams := solution.allocation.beams) is None:
-        return None
-    gains, _, prices = _slopes(problem, solution)
-    amplitudes = channel_at(problem, solution.allocation.positions) @ beams.mT
-    totals = (prices * gains.downlink.gains).sum(1, keepdim=True)
-    return ((prices / totals.sqrt()).nan_to_num(0.0, 0.0, 0.0) * amplitudes.conj()).mT
+    worth = per_gain * gains.downlink.gains
+    if layout.beams is None:
+        return _finite(worth.sum(-1) / gains.transmitted)
+    amplitudes = channel_at(problem, layout.positions) @ layout.beams.mT
+    return (_finite(per_gain / worth.sum(1, keepdim=True).sqrt()) * amplitudes.conj()).mT
+
+
+def _rx_prices(link: AssignedLink, schedule: Schedule, weights: Tensor, uplink: Tensor) -> Tensor:
+    """An antenna adds |Σ_j w_kj·h_j|² to the gain γ_k that user k keeps behind its combiner w_k."""
+    per_logarithm = link.sensitivities(schedule, weights)[0]
+    if link.signatures is None:
+        return _finite(per_logarithm / uplink)
+    alone, gram = link.replace(signatures=None).sending_under(schedule), link.signatures.gram
+    snr = alone.snr * alone.slots.sinr_per_snr(link.inr) * link.sinr_gap[:, None]
+    found = link.receiver.separation(gram, schedule.slot, snr, schedule.order)
+    # These combiners are for channels with a norm of 1.
+    scale = (per_logarithm / found.gains(gram)).sqrt()[..., None] * uplink.rsqrt()[:, None]
+    return _finite(scale * found.combiners)

@@ -4,9 +4,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fdfans_torch.io.reports.readable import required_rate_verdicts
+from fdfans_torch.io.reports.readable import in_own_slot, required_rate_verdicts, sending_slots
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.plots.style import BLUE, GREY, ORANGE, PALE, SKY, VERMILION, Picture, shortened
 
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
@@ -15,28 +16,37 @@ _NARROWEST_LABELLED = 0.022  # share of the block
 
 
 def schedule_figure(problem: Problem, solution: Solution) -> Figure:
-    """The first instance. User k sends in slot k."""
+    """The first instance. Where slots are assigned, a timeline shows who sends in each."""
     problem, solution = problem[0], solution[0]
-    figure = Picture(figsize=(8.4, 6))
-    panels = figure.subplot_mosaic([["power", "power"], ["time", "rate"]])
+    allocation, assigned = solution.allocation, assigns_slots(problem)
+    timeline = [min(4.5, 0.6 + 0.17 * problem.users)] * assigned  # inches high
+    figure = Picture(figsize=(8.4, 6 + sum(timeline)))
+    rows = [["power", "power"], *[["slots", "slots"]] * assigned, ["time", "rate"]]
+    panels = figure.subplot_mosaic(rows, height_ratios=[2.2, *timeline, 2.2])
     _draw_power(panels["power"], problem, solution)
-    shares, rates = solution.allocation.time[0, 1:], solution.rates[0] * problem.bandwidth
+    if assigned:
+        _draw_timeline(panels["slots"], problem, solution)
+    else:
+        panels["power"].set_xlabel("share of the block, with slots numbered by their user")
+    shares = in_own_slot(allocation, allocation.time)[0]
+    rates = solution.rates[0] * problem.bandwidth
     _draw_users(panels["time"], problem, (100 * shares).tolist())
     _draw_users(panels["rate"], problem, rates.tolist())
     _draw_required(panels["rate"], problem, solution)
     panels["time"].set_ylabel("time (% of the block)")
     _label_in_one_unit(panels["rate"], "rate", "bit/s")
-    figure.suptitle(f"Time and power of instance {int(problem.instance_id)}, {solution.scheme}")
+    title = f"Time and power of instance {int(problem.instance_id)}, {solution.scheme}"
+    figure.suptitle(title + f", {problem.access}" * assigned + ", causal" * problem.causal)
     return figure
 
 
 def _draw_power(axes: Axes, problem: Problem, solution: Solution) -> None:
     time, power = solution.allocation.time[0], solution.allocation.power[0]
     peak, starts = float(problem.p_peak), time.cumsum(0) - time
-    named = set()
+    named, used = set(), set(sending_slots(solution.allocation, solution.rates)[0].tolist()) - {0}
     for slot in time.nonzero()[:, 0].tolist():
         start, share = float(starts[slot]), float(time[slot])
-        kind, colour = ("while a user sends", SKY) if slot else ("energy only", ORANGE)
+        kind, colour = ("while a user sends", SKY) if slot in used else ("energy only", ORANGE)
         label = None if kind in named else kind
         named.add(kind)
         axes.bar(start, 1.15 * peak, share, align="edge", color=PALE, edgecolor="white")
@@ -48,9 +58,35 @@ def _draw_power(axes: Axes, problem: Problem, solution: Solution) -> None:
     axes.axhline(peak, color=GREY, linestyle=":", label="peak limit")
     axes.axhline(float(problem.p_avg), color="black", linestyle="--", lw=1, label="average limit")
     axes.set(xlim=(0, 1), ylim=(0, 1.15 * peak))
-    axes.set_xlabel("share of the block, with slots numbered by their user")
     _label_in_one_unit(axes, "station power", "W")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+
+
+def _draw_timeline(axes: Axes, problem: Problem, solution: Solution) -> None:
+    """A row for each user, with a bar over its slot. Bars above each other share one."""
+    time, order = solution.allocation.time[0], solution.allocation.decoding_order
+    slots, starts = sending_slots(solution.allocation, solution.rates)[0], time.cumsum(0) - time
+    users = problem.user_mask[0].nonzero()[:, 0].tolist()
+    size, ranked = min(9, 220 / len(users)), False
+    for row, user in enumerate(users):
+        if not (slot := int(slots[user])):
+            axes.text(0.005, row, "does not send", color=VERMILION, va="center", size=size)
+            continue
+        start, share = float(starts[slot]), float(time[slot])
+        # The edge keeps the shortest slot visible.
+        axes.barh(row, share, 0.75, start, color=SKY, ec=BLUE, lw=0.6, clip_on=False)
+        sharing = (slots == slot).nonzero()[:, 0]
+        if order is not None and len(sharing) > 1 and share >= _NARROWEST_LABELLED:
+            rank = sharing[order[0, sharing].argsort(stable=True)].tolist().index(user) + 1
+            axes.text(start + share / 2, row, str(rank), ha="center", va="center", size=size)
+            ranked = True
+    axes.vlines(starts[time > 0].tolist(), -0.5, len(users) - 0.5, GREY, ":", lw=0.6)
+    labels = [_label(user + 1, str(problem.user_names[0, user])) for user in users]
+    axes.set_yticks(range(len(users)), labels, fontsize=size)
+    axes.set(xlim=(0, 1), ylim=(len(users) - 0.5, -0.5), ylabel="user")
+    ranks = "; numbers in bars are the order of decoding" * ranked
+    axes.set_xlabel(f"share of the block, with slots in order of time{ranks}")
+    axes.grid(axis="y")
 
 
 def _draw_users(axes: Axes, problem: Problem, values: list[float]) -> None:

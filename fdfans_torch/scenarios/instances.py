@@ -19,7 +19,7 @@ from fdfans_torch.support.errors import InputError
 _NOISE_DENSITY_DBM_PER_HZ = -160.0
 _USER_STREAM, _SCATTERER_STREAM = 0, 1
 # Of a problem, where a key has another name.
-_FIELDS = {
+FIELDS = {
     "required_rate_bps": "required_rates",
     "standby_power_w": "standby_power",
     "sending_power_w": "sending_power",
@@ -77,7 +77,7 @@ def problem_with_sources(
     for name, declaration in declared(scenario).items():
         value = getattr(scenario, name)
         listed = declaration.form == "each" and isinstance(value, tuple)
-        if listed and _FIELDS.get(name, name) not in given and len(value) != users:
+        if listed and FIELDS.get(name, name) not in given and len(value) != users:
             raise InputError(f"scenario.{name} has {len(value)} values for {users} users.")
     noise_dbm = scenario.noise_dbm
     if noise_dbm is None:
@@ -89,7 +89,7 @@ def problem_with_sources(
     fields: dict[str, Any] = {
         "weights": scenario.weights,
         "conversion_efficiency": scenario.conversion_efficiency,
-        **{field: getattr(scenario, name) for name, field in _FIELDS.items()},
+        **{field: getattr(scenario, name) for name, field in FIELDS.items()},
         "user_mask": True,
         "user_names": [str(user + 1) for user in range(users)],
         "p_avg": units.dbm_to_watts(scenario.p_avg_dbm),

@@ -8,6 +8,7 @@ from fdfans_torch.support.errors import InputError
 _BYTES = re.compile(r"[kKmMgG]?B ?(?:/ ?[sS]|[pP]s|pS)|[kmg]BPS")
 _OTHER_PREFIX = re.compile(r"(?:M[ms]|Ps|mH[zZ]|mBits?)(?![a-z])")
 _SMALL_MEGA = re.compile(r"(?<![A-Za-z])m(?:bps|b/s|bits?|hz)")
+_CAPITAL_MILLI = re.compile(r"M[Ww](?![a-z])")
 # Delay_Ms and delayMs have a capital because a word begins there.
 _CAPITALISED_WORDS = re.compile(r"([A-Z][a-z]*[ _]?){2,}|[a-z]+([A-Z][a-z]*)+")
 
@@ -36,4 +37,6 @@ def case_note(text: str, *, heading: bool = False) -> str:
     # A name such as required_rate_mbps is all in lower case by custom.
     if (found := _SMALL_MEGA.search(text)) and not (heading and re.fullmatch("[a-z_]+", text)):
         return f"The m of {found[0]} was read as mega, not milli."
+    if found := _CAPITAL_MILLI.search(text):
+        return f"The M of {found[0]} was read as milli, not mega."
     return ""

@@ -45,6 +45,10 @@ _OF_SITES = {
     "weight": Quantity("weight", _SHARE, "weights"),
     "efficiency": Quantity("conversion_efficiency", _SHARE, "conversionefficiency"),
     "rate": Quantity("required_rate_bps", _RATE, "requiredrate requiredrates"),
+    "standby_power": Quantity(
+        "standby_power_w", _POWER, "standby standbyconsumption idlepower sleeppower"
+    ),
+    "sending_power": Quantity("sending_power_w", _POWER, "sending sendingconsumption"),
     **{axis: Quantity(f"{axis}_m", LENGTH, _AXIS_NAMES.format(axis)) for axis in "xyz"},
     "distance": Quantity("distance_m", LENGTH, "range"),
     "azimuth": Quantity("azimuth_deg", ANGLE),

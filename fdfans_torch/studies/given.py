@@ -19,8 +19,9 @@ from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import naming
 
 _SAME = 1e-6  # relative, so that instances which passed through float32 are still recognised
-# An allocation fits whatever these are, and is scored under those of the study.
+# An allocation fits whatever these are, and is checked and scored under those of the study.
 _UNSCORED = ("user_names", "required_rates", "wavefront", "objective", "enforce_rates", *ERRORS)
+_UNSCORED += ("users_per_slot",)
 
 
 def given_points(
@@ -62,7 +63,7 @@ def _described(problem: Problem) -> dict[str, Any]:
 
 def _require_same(ours: Problem, theirs: Problem) -> None:
     wanted, found = _described(ours), _described(theirs)
-    for name in (name for name in wanted if name not in (*_UNSCORED, "array", "_originals")):
+    for name in (name for name in wanted if name not in (*_UNSCORED, "array") and name[0] != "_"):
         one, other = wanted[name], found[name]
         if isinstance(one, tuple):
             one, other = torch.tensor(one, device="cpu"), torch.tensor(other, device="cpu")

@@ -16,6 +16,7 @@ SCORED = {
     "min_rate_bps": "weakest user's rate (bit/s)",
     "spent_power_dbm": "power radiated (dBm)",
     "feasible_share": "share of instances that are feasible",
+    "users_running_share": "share of users who run",
 }
 # Drawn against the iteration, so their figures have no sweep.
 COURSES = {
@@ -59,6 +60,10 @@ AXES = {
     "scenario.beam": "beam",
     "scenario.harvester": "harvester",
     "scenario.objective": "objective",
+    "scenario.access": "access",
+    "scenario.users_per_slot": "most users in a slot",
+    "scenario.standby_power_w": "standby power (W)",
+    "scenario.sending_power_w": "power drawn while sending (W)",
     "scenario.required_rate_bps": "required rate (bit/s)",
 }
 

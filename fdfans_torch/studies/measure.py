@@ -19,6 +19,7 @@ from fdfans_torch.io.reports.figures import (
     shown,
     shown_figures,
 )
+from fdfans_torch.io.reports.readable import running
 from fdfans_torch.io.reports.rest import against, rest_scheme
 from fdfans_torch.io.results.results_file import load
 from fdfans_torch.methods.time_power.paper import convergence
@@ -159,7 +160,10 @@ def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> 
         return course
     if metric == "feasible_share":
         return feasible(solution).double()
-    figures = instance_figures(solution, evaluate(problem, solution.allocation))
+    metrics = evaluate(problem, solution.allocation)
+    if metric == "users_running_share":
+        return running(problem, metrics).double().sum(-1) / problem.user_mask.sum(-1)
+    figures = instance_figures(solution, metrics)
     figures |= objective_figures(problem, solution) | shown_figures(problem, solution)
     figures["iterations"] = solution.iterations.double()
     scored = solution.wsr.isfinite()

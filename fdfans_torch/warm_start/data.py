@@ -15,6 +15,7 @@ from fdfans_torch.model.link import schedule_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.batch import Batch, indices
+from fdfans_torch.scenarios.declaration import as_text
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.warm_start.aim import Aim
@@ -79,10 +80,10 @@ def from_results(paths: Sequence[str], scenario: Scenario) -> Data:
                 f"{path} is for {problem.array} at a wavelength of {problem.wavelength:g} m. "
                 "Give the scenario that it was solved with."
             )
-        for key in ("objective", "enforce_rates", "beam"):
+        for key in ("objective", "enforce_rates", "beam", "access", "users_per_slot", "causal"):
             if (theirs := getattr(problem, key)) != getattr(scenario, key):
                 raise InputError(
-                    f"{path} was solved with scenario.{key}={str(theirs).lower()}. Give that too."
+                    f"{path} was solved with scenario.{key}={as_text(theirs)}. Give that too."
                 )
         if problem.harvester.stored() != scenario.sample(1).harvester.stored():
             raise InputError(f"{path} was solved with another scenario.harvester. Give that too.")

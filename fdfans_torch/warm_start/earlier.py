@@ -88,7 +88,7 @@ class Earlier:
 def _gain_over_rest(problem: Problem, layout: Layout) -> Tensor:
     """[B]: the users' mean of ln(downlink·uplink gain), less that of the same roles at rest."""
     problem = problem if layout.beams is not None else problem.replace(beam="ideal")
-    downlink, uplink, _ = gains_of(problem, layout)
+    downlink, uplink, *_ = gains_of(problem, layout)
     down, up = role_sums(gains_at(problem, problem.rest_positions), layout.tx, layout.rx)
     ratio = (downlink.mean(downlink.gains) * uplink / (down * up)).log()
     return ratio.where((problem.weights > 0) & ratio.isfinite(), torch.nan).nanmean(-1)

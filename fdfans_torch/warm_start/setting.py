@@ -22,6 +22,7 @@ class Setting:
     si_model: str
     users: tuple[int, int]
     p_avg_dbm: tuple[float, float]
+    access: str = "tdma"  # which is that of stored networks that name none
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -30,13 +31,13 @@ class Setting:
         least, highest = (float(watts_to_dbm(float(end))) for end in watts.aminmax())
         choices = problem.objective, problem.enforce_rates, problem.beam
         kinds = problem.harvester.is_linear, problem.si_model
-        return cls(*choices, *kinds, (fewest, most), (least, highest))
+        return cls(*choices, *kinds, (fewest, most), (least, highest), problem.access)
 
     def unmet(self, asked: "Setting") -> list[str]:
         """Phrases that follow "it was trained for", one for each way in which `asked` differs."""
         found = [
             f"{key}={getattr(self, key)}, not {getattr(asked, key)}".lower()
-            for key in ("objective", "enforce_rates", "beam", "si_model")
+            for key in ("objective", "enforce_rates", "beam", "si_model", "access")
             if getattr(self, key) != getattr(asked, key)
         ]
         if self.linear_harvester != asked.linear_harvester:

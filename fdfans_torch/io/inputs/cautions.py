@@ -5,6 +5,7 @@ from collections.abc import Collection
 from fdfans_torch.io.reports.readable import placed
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.physics.units import free_space_loss_db
+from fdfans_torch.scenarios.instances import FIELDS
 from fdfans_torch.scenarios.keys import loss_at_one_metre_db
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.presets import preset_names
@@ -16,7 +17,7 @@ _REPLACED = {
     "source_gains": (*_PLACES, "reference_loss_db", "antenna_gain_db"),
     "weights": ("weights",),
     "conversion_efficiency": ("conversion_efficiency",),
-    "required_rates": ("required_rate_bps",),
+    **{field: (key,) for key, field in FIELDS.items()},
 }
 
 

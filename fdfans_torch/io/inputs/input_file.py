@@ -14,7 +14,8 @@ from fdfans_torch.io.inputs.paths import holds_paths, path_arrays
 from fdfans_torch.io.inputs.users import user_arrays
 from fdfans_torch.io.npz import read_npz
 from fdfans_torch.model.estimate import has_errors
-from fdfans_torch.model.problem import PER_USER, Problem
+from fdfans_torch.model.problem import CONSUMPTION, PER_USER, Problem
+from fdfans_torch.model.traits import consumes
 from fdfans_torch.scenarios.arrays import (
     ARRAY_NAMES,
     NEEDS,
@@ -23,7 +24,7 @@ from fdfans_torch.scenarios.arrays import (
     problem_from,
     require_instances,
 )
-from fdfans_torch.scenarios.instances import problem_around
+from fdfans_torch.scenarios.instances import FIELDS, problem_around
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.table_file import open_table
@@ -63,6 +64,7 @@ class Input:
         sites = self.sites[places % len(self.sites)]
         ids = sites.instance_id + places // len(self.sites) * _id_span(self.sites)
         given = {name: getattr(sites, name) for name in (*PER_USER, "user_mask", "user_names")}
+        given["_consumes"] = consumes(sites)  # so that all parts are solved alike
         return problem_around(
             self.scenario, sites.source_positions[:, :, 0], ids, self.seed, **given
         )
@@ -99,10 +101,7 @@ def read_input(
     require_number("first_instance", first, 0, LARGEST_SEED - MOST_INSTANCES, whole=True)
     with naming(path):
         arrays, notes = _read(Path(path).expanduser(), scenario)
-        rates = arrays.get("required_rates", np.ones(1))
-        # Our own files hold zeros where nobody asked for a rate, which must not cancel the key.
-        if np.any(scenario.required_rate_bps) and rates.dtype.kind in "iuf" and not rates.any():
-            del arrays["required_rates"]
+        arrays = _without_filler(arrays, scenario)
         sites = problem_from(arrays, scenario, seed, first)
         if draws > 1 and "source_gains" in arrays:
             notes.append(f"draws={draws} is not used: the input has its own channels.")
@@ -114,6 +113,20 @@ def read_input(
         if int(sites.instance_id.max()) + (draws - 1) * _id_span(sites) > LARGEST_SEED:
             raise InputError(f"its instance ids lie too far apart to number {draws} draws.")
     return Input(sites, frozenset(arrays), notes, draws, scenario, seed)
+
+
+def _without_filler(arrays: Arrays, scenario: Scenario) -> Arrays:
+    """Our own files hold zeros where nothing was asked for or drawn, which must not cancel a key.
+
+    A rate of 0 always means none. A user's own draws of 0 are a statement, and are kept.
+    """
+    optional = ("required_rates", *(CONSUMPTION if "format_version" in arrays else ()))
+    asked = [name for key, name in FIELDS.items() if np.any(getattr(scenario, key))]
+    return {
+        name: values
+        for name, values in arrays.items()
+        if not (name in optional and name in asked and values.dtype.kind in "iuf") or values.any()
+    }
 
 
 def _id_span(sites: Problem) -> int:

@@ -6,7 +6,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from fdfans_torch.model.problem import CONSUMPTION
 from fdfans_torch.scenarios.arrays import HIGHEST, Arrays
+from fdfans_torch.scenarios.instances import FIELDS
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.cells import listed, quoted, unguarded
 from fdfans_torch.sheets.headings import NAMES
@@ -20,6 +22,12 @@ from fdfans_torch.support.limits import (
 
 # Each optional column's array.
 _NUMBERS = {"weight": "weights", "efficiency": "conversion_efficiency", "rate": "required_rates"}
+_NUMBERS |= {name: name for name in CONSUMPTION}
+_KEYS = {field: key for key, field in FIELDS.items()}
+_UNKNOWN_UNIT = (
+    "this is not a power in a known unit. Give it in W, mW, µW, nW or dBm, as in {}_w. "
+    "A current must be multiplied by its voltage"
+)
 
 
 def numbered(groups: Sequence[int], labels: Sequence[Hashable]) -> np.ndarray:
@@ -88,6 +96,10 @@ class Roster:
             names = [unguarded(name) or str(user + 1) for name, user in pairs]
             require_room(self.shape, 4 * max(map(len, names)))
             arrays["user_names"] = self.spread(np.array(names), "")
+        for key in (key for key in CONSUMPTION if not table.has(key)):
+            # Ignoring it would let the users run on nothing.
+            pattern = f"^{key.removesuffix('_power')}(power|consumption|current)"
+            table.refuse_unknown(pattern, _UNKNOWN_UNIT.format(key))
         for key, name in _NUMBERS.items():
             if not table.has(key):
                 continue
@@ -96,11 +108,12 @@ class Roster:
             advice = ". Write a share: 0.4, or 40%" * (key == "efficiency")
             table.require(~(values > HIGHEST[name]), (key,), f"is above {HIGHEST[name]:g}{advice}")
             chosen = self.shared(values, (key,))
-            missing, default = np.isnan(chosen), getattr(scenario, name, 0.0)
+            missing, setting = np.isnan(chosen), _KEYS.get(name, name)
+            default = 0.0 if key == "rate" else getattr(scenario, setting)
             if key != "rate" and (missing & present).any():
                 if isinstance(default, tuple):
                     table.require(~missing[self.instance, self.user], (key,), "is empty")
-                table.notes.append(f"Empty cells took scenario.{name}={default:g}.")
+                table.notes.append(f"Empty cells took scenario.{setting}={default:g}.")
             chosen[missing] = 0.0 if isinstance(default, tuple) else default
             arrays[name] = chosen * present
         return arrays

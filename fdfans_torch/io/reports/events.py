@@ -34,7 +34,8 @@ def write_events(
         for name, value in summary.items()
         if name.startswith(("mean_", "solve_")) and value is not None
     }
-    figures["summary/feasible_share"] = summary["feasible_share"]
+    for name in ("feasible_share", "users_running_share"):
+        figures[f"summary/{name}"] = summary[name]
     if objective.is_weighted_sum and not summary["rates_enforced"]:
         curves["mean_wsr"] = history
     else:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.gains import gains_of
+from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import PADDING_POINT, Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.model.traits import has_beams
@@ -44,6 +45,29 @@ def required_rate_verdicts(problem: Problem, rates: Tensor) -> tuple[Tensor, Ten
     return asks & served, asks & ~served
 
 
+def running(problem: Problem, metrics: Metrics) -> Tensor:
+    """[B, K]: who harvests more than its standby power, and has its required rate or else any."""
+    _, misses = required_rate_verdicts(problem, metrics.rates)
+    return (metrics.harvested_power > problem.standby_power) & (metrics.rates > 0) & ~misses
+
+
+def slots_of(allocation: Allocation) -> Tensor:
+    """Each user's slot [B, K], which a solver's answer and a stored one always name."""
+    assert allocation.slot is not None
+    return allocation.slot
+
+
+def sending_slots(allocation: Allocation, rates: Tensor) -> Tensor:
+    """As `slots_of`, but 0 also for a user who keeps a slot and has no rate [B, K] in it."""
+    return slots_of(allocation) * (rates > 0)
+
+
+def in_own_slot(allocation: Allocation, values: Tensor) -> Tensor:
+    """[B, K] from the slots' values [B, K+1], and 0 for a user who has no slot."""
+    slot = slots_of(allocation)
+    return values.gather(1, slot).where(slot > 0, 0.0)
+
+
 def strongest_gain(problem: Problem, layout: Layout) -> Tensor:
     """Each user's highest downlink gain [B, K] among the beams that are sent."""
     gains, shares = gains_of(problem, layout).downlink
@@ -51,10 +75,15 @@ def strongest_gain(problem: Problem, layout: Layout) -> Tensor:
 
 
 def peak_received_power(problem: Problem, allocation: Allocation) -> Tensor:
-    """The most watts [B, K] that arrive outside a user's own slot: what a floor is held against."""
-    top, slots = allocation.power.where(allocation.time > 0, 0.0).topk(2)
-    own = torch.arange(1, problem.users + 1, device=problem.device) == slots[:, :1]
-    return top[:, 1:].where(own, top[:, :1]) * strongest_gain(problem, allocation.layout)
+    """The most watts [B, K] that arrive while a user harvests: what a floor is held against."""
+    power, slot = allocation.power.where(allocation.time > 0, 0.0), slots_of(allocation)
+    if problem.causal:
+        # The roll gives each slot the peak before it, and a user without a slot that of all.
+        peak = power.cummax(1).values.roll(1, 1).gather(1, slot)
+    else:
+        top, strongest = power.topk(2)
+        peak = top[:, 1:].where((slot == strongest[:, :1]) & (slot > 0), top[:, :1])
+    return peak * strongest_gain(problem, allocation.layout)
 
 
 def best_peak_power(problem: Problem, layout: Layout) -> Tensor:

@@ -11,6 +11,7 @@ from fdfans_torch.io.reports.tallies.means import Means
 from fdfans_torch.io.reports.tallies.part import Part
 from fdfans_torch.io.reports.tallies.required_rates import RequiredRates
 from fdfans_torch.io.reports.tallies.site import Site
+from fdfans_torch.io.reports.tallies.uplink import Uplink
 from fdfans_torch.io.reports.tallies.waking import Waking
 from fdfans_torch.io.reports.tallies.work import Work
 from fdfans_torch.model.allocation import Solution
@@ -18,7 +19,15 @@ from fdfans_torch.model.metrics import evaluate
 from fdfans_torch.model.problem import Problem
 
 # A new subject is a part here, and a section of the console's report.
-_PARTS: tuple[Callable[[], Part], ...] = (Work, Site, Means, RequiredRates, Hardware, Waking)
+_PARTS: tuple[Callable[[], Part], ...] = (
+    Work,
+    Site,
+    Means,
+    RequiredRates,
+    Hardware,
+    Uplink,
+    Waking,
+)
 
 
 class Tally:

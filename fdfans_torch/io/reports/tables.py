@@ -12,9 +12,12 @@ from torch import Tensor
 from fdfans_torch.io.reports.figures import instance_figures, objective_figures
 from fdfans_torch.io.reports.readable import (
     best_peak_power,
+    in_own_slot,
     peak_received_power,
     required_rate_verdicts,
+    running,
     site_positions,
+    slots_of,
     waking_margin,
 )
 from fdfans_torch.io.reports.rest import against, with_rest
@@ -122,25 +125,30 @@ def _instance_columns(problem: Problem, solution: Solution, metrics: Metrics) ->
 def _user_columns(
     problem: Problem, solution: Solution, metrics: Metrics, scenario: Scenario
 ) -> Columns:
-    present = problem.user_mask
+    present, allocation = problem.user_mask, solution.allocation
     meets, misses = required_rate_verdicts(problem, metrics.rates)
     return {
         "instance": problem.instance_id[:, None].expand_as(present),
         "user": torch.arange(1, problem.users + 1, device=problem.device).expand_as(present),
         "name": problem.user_names,
-        "time_share": solution.allocation.time[:, 1:],
+        "time_share": in_own_slot(allocation, allocation.time),
         "rate_bps": metrics.rates * problem.bandwidth,
         "required_rate_bps": problem.required_rates,
         "meets_required_rate": np.select([meets.numpy(), misses.numpy()], ["yes", "no"], ""),
         "received_power_w": metrics.received_power,
         "uplink_power_w": metrics.uplink_power,
-        "station_power_w": solution.allocation.power[:, 1:],
+        "station_power_w": in_own_slot(allocation, allocation.power),
         "weight": problem.weights,
         "conversion_efficiency": problem.conversion_efficiency,
         **dict(zip(_PLACE, site_positions(problem, scenario).unbind(-1), strict=True)),
         "harvested_power_w": metrics.harvested_power,
-        "peak_received_power_w": peak_received_power(problem, solution.allocation),
+        "peak_received_power_w": peak_received_power(problem, allocation),
         "wakes_up": np.where(metrics.harvested_power > 0, "yes", "no"),
-        "best_peak_power_w": best_peak_power(problem, solution.allocation.layout),
-        "waking_margin_db": waking_margin(problem, solution.allocation.layout),
+        "best_peak_power_w": best_peak_power(problem, allocation.layout),
+        "waking_margin_db": waking_margin(problem, allocation.layout),
+        "slot": slots_of(allocation),
+        "runs": np.where(running(problem, metrics), "yes", "no"),
+        "standby_power_w": problem.standby_power,
+        "sending_power_w": problem.sending_power,
+        **({} if (order := allocation.decoding_order) is None else {"decoding_order": order}),
     }

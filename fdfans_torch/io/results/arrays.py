@@ -4,8 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from fdfans_torch.io.npz import FORMAT_VERSION
 from fdfans_torch.model.allocation import Proposals
-from fdfans_torch.model.problem import PER_INSTANCE, PER_USER
+from fdfans_torch.model.problem import CONSUMPTION, PER_INSTANCE, PER_USER
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.values import typed
 
@@ -19,7 +20,7 @@ PROBLEM_ARRAYS: Table = {
     "user_names": (str, "BK"),
     "instance_id": (int, "B"),
     "si_model": (str, ""),
-    **dict.fromkeys(PER_USER, (float, "BK")),
+    **{name: (float, "BK") for name in PER_USER if name not in CONSUMPTION},
     **dict.fromkeys(PER_INSTANCE, (float, "B")),
     **dict.fromkeys(("wavelength", "pathloss_exponent", "bandwidth", "circuit_power"), (float, "")),
 }
@@ -50,14 +51,35 @@ REQUIRED_ARRAYS: Table = {
     "rest_positions": (float, "M2"),
     "group": (int, "M"),
 }
-# Format 2 needs these too. Where a file of format 1 lacks them, they are the paper's system.
-ADDED_ARRAYS: Table = {
-    **dict.fromkeys(("objective", "beam", "harvester"), (str, "")),
-    "enforce_rates": (bool, ""),
-    "port_step": (float, ""),
-    "boxes": (float, "M22"),
-    "value": (float, "B"),
+# Format 3 has room for systems that the model lacks. These values say that a file is none of them.
+NEUTRAL = {
+    "element": "isotropic",
+    "element_exponent": 0.0,
+    "phase_bits": 0,
+    "travel_per_block": 0.0,
+    "motor_power": 0.0,
+    "knowledge": "channel",
 }
+# What is needed from each format on. Where an older file lacks them, they are the paper's system.
+ADDED_ARRAYS: dict[int, Table] = {
+    2: {
+        **dict.fromkeys(("objective", "beam", "harvester"), (str, "")),
+        "enforce_rates": (bool, ""),
+        "port_step": (float, ""),
+        "boxes": (float, "M22"),
+        "value": (float, "B"),
+    },
+    3: {
+        "access": (str, ""),
+        "users_per_slot": (int, ""),
+        "causal": (bool, ""),
+        "slot": (int, "BK"),
+        **dict.fromkeys(CONSUMPTION, (float, "BK")),
+        **{name: (type(value), "") for name, value in NEUTRAL.items()},
+    },
+}
+# Only where the order of decoding counts.
+ORDER_ARRAYS: Table = {"decoding_order": (int, "BK")}
 # Only where beams are chosen. An instance with fewer than R is padded with zeros.
 BEAM_ARRAYS: Table = {"beams": (complex, "BRM"), "beam_shares": (float, "BR")}
 # The fields of the stored harvester, each after this prefix.
@@ -70,12 +92,23 @@ _OPTIONAL: Table = {
     "placement": (str, ""),
     "box_aspect": (float, "2"),
     "wavefront": (str, ""),
+    "users_per_slot_is_set": (bool, ""),
     "gain_errors": (complex, "BKL"),
     "direction_errors": (float, "BKL2"),
     "rest_wsr": (float, "B"),
     **dict.fromkeys(PROPOSAL_COUNTS, (int, "B")),
 }
-ALL_ARRAYS = REQUIRED_ARRAYS | ADDED_ARRAYS | BEAM_ARRAYS | _HARVESTER_ARRAYS | _OPTIONAL
+
+
+def needed_arrays(version: int) -> Table:
+    """Those that every file of a format has."""
+    added = (table for since, table in ADDED_ARRAYS.items() if since <= version)
+    return REQUIRED_ARRAYS | {name: kind for table in added for name, kind in table.items()}
+
+
+ALL_ARRAYS = (
+    needed_arrays(FORMAT_VERSION) | BEAM_ARRAYS | ORDER_ARRAYS | _HARVESTER_ARRAYS | _OPTIONAL
+)
 PER_INSTANCE_ARRAYS = {name for name, (_, axes) in ALL_ARRAYS.items() if axes.startswith("B")}
 
 

@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from fdfans_torch.io.npz import read_npz
+from fdfans_torch.io.npz import FORMAT_VERSION, read_npz
 from fdfans_torch.io.results.arrays import BEAM_ARRAYS, PER_INSTANCE_ARRAYS
-from fdfans_torch.io.results.results_file import save
+from fdfans_torch.io.results.results_file import load, save
 from fdfans_torch.model.allocation import Solution, joined_provenance
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.support.files import replacing
@@ -44,6 +44,10 @@ def _read(path: Path, name: str) -> np.ndarray:
 
 def merge_results(parts: Sequence[Path], path: Path) -> None:
     """Write the instances of the parts, which share their users, paths and array, as one file."""
+    for part in parts:
+        # A run that goes on after an upgrade has parts that lack the newer arrays.
+        if _read(part, "format_version") < FORMAT_VERSION:
+            save(part, *load(part))
     _, names = read_npz(parts[0], ())
     count = sum(len(_read(part, "instance_id")) for part in parts)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as merged:

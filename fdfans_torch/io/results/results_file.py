@@ -6,25 +6,27 @@ from typing import Any
 import numpy as np
 import torch
 
-from fdfans_torch.io.npz import FORMAT_VERSION, read_npz
+from fdfans_torch.io.npz import FORMAT_VERSION, format_of, read_npz
 from fdfans_torch.io.results.arrays import (
-    ADDED_ARRAYS,
     ALL_ARRAYS,
     ALLOCATION_ARRAYS,
     BEAM_ARRAYS,
+    ORDER_ARRAYS,
     PROBLEM_ARRAYS,
     PROPOSAL_COUNTS,
-    REQUIRED_ARRAYS,
     SOLUTION_ARRAYS,
     checked_arrays,
+    needed_arrays,
 )
 from fdfans_torch.io.results.precision import in_float64
 from fdfans_torch.io.results.system import require_arrays, stored_system, system_of
+from fdfans_torch.io.results.uplink import stored_uplink, with_stored_uplink
 from fdfans_torch.model.allocation import Allocation, Proposals, Solution
 from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import ERRORS, Problem
 from fdfans_torch.model.traits import has_beams
+from fdfans_torch.physics.receivers import RECEIVERS
 from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.files import FilePath, naming, replacing
 
@@ -46,6 +48,8 @@ def save(path: FilePath, problem: Problem, solution: Solution) -> None:
         **{name: getattr(problem, name) for name in (*PROBLEM_ARRAYS, "rest_positions", "group")},
         **{name: errors for name in ERRORS if (errors := getattr(problem, name)) is not None},
         **stored_system(problem),
+        **stored_uplink(problem, solution.allocation.rx),
+        "slot": solution.allocation.slot,
         **{name: getattr(solution.allocation, name) for name in _allocation_arrays(problem)},
         **{name: getattr(solution, name) for name in (*SOLUTION_ARRAYS, *_FIGURES)},
         **{name: getattr(solution.proposals, field) for name, field in PROPOSAL_COUNTS.items()},
@@ -66,7 +70,7 @@ def as_stored(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
             f"The solution is for {list(solution.rates.shape)} instances and users, "
             f"but the problem has {list(problem.weights.shape)}."
         )
-    fitted_allocation(problem, solution.allocation)  # refuses one for another array
+    solution = solution.replace(allocation=_with_slots(problem, solution.allocation))
     return in_float64(problem.detach().to("cpu"), solution.detach().to("cpu"))
 
 
@@ -76,10 +80,7 @@ def load(path: FilePath) -> tuple[Problem, Solution]:
         arrays, _ = read_npz(path, ALL_ARRAYS)
         if "wsr" not in arrays and "format_version" not in arrays:
             raise InputError("not a results file. The command reads tables and arrays as input=.")
-        needed = REQUIRED_ARRAYS | (
-            ADDED_ARRAYS if np.any(arrays.get("format_version") == 2) else {}
-        )
-        require_arrays(arrays, needed)
+        require_arrays(arrays, needed_arrays(format_of(arrays)))
         stored = {name: _value(array) for name, array in checked_arrays(arrays).items()}
         problem = Problem(
             **{name: stored[name] for name in PROBLEM_ARRAYS},
@@ -87,7 +88,9 @@ def load(path: FilePath) -> tuple[Problem, Solution]:
             **system_of(stored),
             wavefront=stored.get("wavefront", "exact"),
         )
+        problem = with_stored_uplink(problem, stored)
         require_arrays(stored, chosen := _allocation_arrays(problem))
+        allocation = Allocation(**{name: stored[name] for name in chosen}, slot=stored.get("slot"))
         none, unknown = (
             torch.zeros_like(problem.instance_id),
             torch.full_like(stored["wsr"], torch.nan),
@@ -99,7 +102,7 @@ def load(path: FilePath) -> tuple[Problem, Solution]:
         return problem, Solution(
             **{name: stored[name] for name in SOLUTION_ARRAYS},
             **{name: stored.get(name, unknown) for name in _FIGURES},
-            allocation=Allocation(**{name: stored[name] for name in chosen}),
+            allocation=_with_slots(problem, allocation),
             proposals=Proposals(
                 **{key: stored.get(name, none) for name, key in PROPOSAL_COUNTS.items()}
             ),
@@ -108,7 +111,15 @@ def load(path: FilePath) -> tuple[Problem, Solution]:
 
 
 def _allocation_arrays(problem: Problem) -> list[str]:
-    return [*ALLOCATION_ARRAYS, *(BEAM_ARRAYS if has_beams(problem) else ())]
+    beams = BEAM_ARRAYS if has_beams(problem) else ()
+    order = ORDER_ARRAYS if RECEIVERS[problem.access].is_ordered else ()
+    return [*ALLOCATION_ARRAYS, *beams, *order]
+
+
+def _with_slots(problem: Problem, allocation: Allocation) -> Allocation:
+    """With the slots and the order spelt out. An allocation for another problem is refused."""
+    fitted = fitted_allocation(problem, allocation)
+    return allocation.replace(slot=fitted.slot, decoding_order=fitted.decoding_order)
 
 
 def _plain(value: Any) -> Any:
