@@ -19,7 +19,7 @@ def test_every_shipped_study_reads_and_belongs_to_a_whole():
 
     whole = {
         name: figures(name)
-        for name in ("paper", "beyond", "fairness", "realistic", "claims", "literature")
+        for name in ("paper", "beyond", "fairness", "realistic", "claims", "literature", "access")
     }
     for name in set(preset_names("study")) - whole.keys():
         assert figures(name) <= whole[name.partition("_")[0]]
