@@ -21,6 +21,8 @@ FIRST = FIXTURES / "format_1"
 SCENARIO = fd.Scenario(nx=4, nz=2, groups=2, users=3, box_side_m=0.012, scatterers=2)
 NAMES = [["=1+1", 'Süd, "gate"', "007"], ["1", "2", ""]]
 WSR = [7.127098711677302, 2.764335110829089]
+SHARED_WSR = [6.581870169488515, 5.178622916024506]
+STANDBY = [[1e-6, 0, 1, 2e-6], [1e-6, 1e-6, 1e-6, 0]]
 TRAINING_WSR = [5.2101034105395305, 3.3005144052798077, 4.9343936851237284]
 # A solve gives a network these prices, and a solve's digits are no part of the format.
 PRICES = {
@@ -84,6 +86,33 @@ def test_format_2_keeps_its_beams_and_its_curve():
     assert fd.check(problem, solution.allocation).feasible.all()
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_formats_give_each_user_its_own_slot(version):
+    problem, solution = fd.load(FIXTURES / f"format_{version}" / "results.npz")
+    assert (problem.access, problem.users_per_slot, problem.causal) == ("tdma", None, False)
+    assert not (problem.standby_power + problem.sending_power).any()
+    assert solution.allocation.slot.tolist() == [[1, 2, 3]] * 2
+
+
+def test_format_3_keeps_its_slots_its_order_and_its_draws():
+    problem, solution = fd.load(FIXTURES / "format_3" / "results.npz")
+    assert (problem.access, problem.users_per_slot, problem.causal) == ("sic", 2, True)
+    assert problem.standby_power.tolist() == STANDBY
+    assert solution.allocation.slot.tolist() == [[2, 2, 0, 1], [2, 1, 2, 0]]
+    assert solution.allocation.decoding_order.tolist() == [[3, 2, 0, 1], [2, 1, 3, 0]]
+    for scores in (solution, fd.evaluate(problem, solution.allocation)):
+        assert scores.wsr.tolist() == pytest.approx(SHARED_WSR, rel=1e-9)
+    assert fd.check(problem, solution.allocation).feasible.all()
+
+
+@pytest.mark.parametrize("name", ["results.npz", "results.mat"])
+def test_format_3_is_an_input_with_its_draws(name):
+    folder, scenario = FIXTURES / "format_3", SCENARIO.replace(access="sic", causal=True)
+    problem = read_input(folder / name, scenario).sites
+    allocation = fd.load(folder / "results.npz")[1].allocation
+    assert fd.evaluate(problem, allocation).wsr.tolist() == pytest.approx(SHARED_WSR, rel=1e-9)
+
+
 @pytest.mark.parametrize("name", ["results.npz", "results.mat"])
 def test_results_are_an_input(name):
     problem = read_input(FIRST / name, SCENARIO).sites
@@ -99,6 +128,11 @@ def test_training_data_gives_examples():
     examples = Examples.of([fd.load(FIRST / "training.npz")])
     assert examples.wsr.tolist() == TRAINING_WSR
     assert examples.target.sum(-1).tolist() == pytest.approx([1, 1, 1])
+
+
+def test_shared_slots_give_examples():
+    examples = Examples.of([fd.load(FIXTURES / "format_3" / "results.npz")])
+    assert examples.target.sum(-1).tolist() == pytest.approx([1, 1])
 
 
 def test_a_data_set_is_learned_from_by_its_folder(run):

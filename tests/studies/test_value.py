@@ -63,3 +63,9 @@ def test_a_small_value_gets_a_unit_that_suits_it(run, table):
         means = [float(mean) for mean in re.findall(r"(\S+) ± \S+ bit/s/MHz", shown)]
         assert pytest.approx(1e6 * float(table()["a", ""]["mean"]), rel=0.1) in means
         assert len(means) == 3 and not re.search(r"\de[-+]\d", shown)
+
+
+def test_the_share_of_users_who_run_is_a_metric(run, table):
+    text = "metric: users_running_share\ncurves: {a: {scenario.standby_power_w: [0, 1, 1]}}"
+    assert run(text, "scheme=fd_fixed", "output_dir=out")[0] == 0
+    assert float(table()["a", ""]["mean"]) == pytest.approx(1 / 3)

@@ -153,3 +153,10 @@ def test_a_bad_file_gets_one_message(saved, harm, cause):
     harm(path)
     with pytest.raises(fd.InputError, match=f"net.pt: .*{cause}"):
         fd.WarmStart.load(path)
+
+
+def test_a_network_trained_under_tdma_starts_shared_slots_with_a_warning():
+    problem = fd.Scenario.preset("multipath", access="zf").sample(1)
+    with pytest.warns(UserWarning, match="trained for access=tdma, not zf"):
+        (layout,) = fd.WarmStart.load("pretrained")(problem)
+    assert layout.positions.isfinite().all()

@@ -98,7 +98,7 @@ def test_a_user_with_no_path_and_no_place_gets_no_position(read, tmp_path, place
     tally.add(problem, solution)
     assert tally.summary()["nearest_user_m"] == pytest.approx(np.linalg.norm(USER))
     write_tables(tmp_path, [(problem, solution)])
-    assert (tmp_path / "users.csv").read_text().endswith(',"","","",0.0,0.0,"no",0.0,""\n')
+    assert ',"","","",0.0,0.0,"no",0.0,"",' in (tmp_path / "users.csv").read_text().splitlines()[-1]
     with pytest.raises(fd.InputError, match=r"row 3, .* has no place"):
         read_input(tmp_path / "users.csv", SCENARIO)
 

@@ -26,7 +26,7 @@ def test_a_placement_comes_back_also_from_its_boxes_alone(tmp_path, keys):
     fd.save(path, problem, fd.solve(problem, STILL, scheme="hd_fans_full"))
     assert fd.load(path)[0].array == problem.array
     arrays = dict(np.load(path))
-    assert arrays["format_version"] == 2
+    assert arrays["format_version"] == 3
     assert np.diff(arrays["boxes"], axis=1).max() == pytest.approx(arrays["box_side"])
 
     del arrays["placement"], arrays["box_aspect"], arrays["pitch"]

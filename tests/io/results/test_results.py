@@ -59,7 +59,7 @@ def test_optional_arrays_may_be_missing_and_unknown_ones_are_ignored(site, saved
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3, "wsr": None}, "format_version is 3"),
+        ({"format_version": 4, "wsr": None}, "format_version is 4"),
         ({"wsr": None}, "lacks wsr"),
         ({"time": np.zeros((3, 3))}, r"time must have the shape \[3, 4\]"),
         ({"status": np.array([{}] * 3)}, "status holds Python objects"),
