@@ -58,6 +58,7 @@ def _rx_prices(link: AssignedLink, schedule: Schedule, weights: Tensor, uplink: 
     per_logarithm = link.sensitivities(schedule, weights)[0]
     if link.signatures is None:
         return _finite(per_logarithm / uplink)
+    assert schedule.slot is not None and schedule.order is not None
     alone, gram = link.replace(signatures=None).sending_under(schedule), link.signatures.gram
     snr = alone.snr * alone.slots.sinr_per_snr(link.inr) * link.sinr_gap[:, None]
     found = link.receiver.separation(gram, schedule.slot, snr, schedule.order)

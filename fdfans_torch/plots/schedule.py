@@ -1,5 +1,7 @@
 """Who sends when, what the station radiates meanwhile, and the rates that follow."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -21,7 +23,7 @@ def schedule_figure(problem: Problem, solution: Solution) -> Figure:
     allocation, assigned = solution.allocation, assigns_slots(problem)
     timeline = [min(4.5, 0.6 + 0.17 * problem.users)] * assigned  # inches high
     figure = Picture(figsize=(8.4, 6 + sum(timeline)))
-    rows = [["power", "power"], *[["slots", "slots"]] * assigned, ["time", "rate"]]
+    rows: Any = [["power", "power"], *[["slots", "slots"]] * assigned, ["time", "rate"]]
     panels = figure.subplot_mosaic(rows, height_ratios=[2.2, *timeline, 2.2])
     _draw_power(panels["power"], problem, solution)
     if assigned:
