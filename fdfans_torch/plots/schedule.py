@@ -32,8 +32,9 @@ def schedule_figure(problem: Problem, solution: Solution) -> Figure:
         panels["power"].set_xlabel("share of the block, with slots numbered by their user")
     shares = in_own_slot(allocation, allocation.time)[0]
     rates = solution.rates[0] * problem.bandwidth
-    _draw_users(panels["time"], problem, (100 * shares).tolist())
-    _draw_users(panels["rate"], problem, rates.tolist())
+    numbered = problem.replace(user_names="") if assigned else problem  # a timeline has the names
+    _draw_users(panels["time"], numbered, (100 * shares).tolist())
+    _draw_users(panels["rate"], numbered, rates.tolist())
     _draw_required(panels["rate"], problem, solution)
     panels["time"].set_ylabel("time (% of the block)")
     _label_in_one_unit(panels["rate"], "rate", "bit/s")
@@ -84,7 +85,8 @@ def _draw_timeline(axes: Axes, problem: Problem, solution: Solution) -> None:
             ranked = True
     axes.vlines(starts[time > 0].tolist(), -0.5, len(users) - 0.5, GREY, ":", lw=0.6)
     labels = [_label(user + 1, str(problem.user_names[0, user])) for user in users]
-    axes.set_yticks(range(len(users)), labels, fontsize=size)
+    step = -(-len(users) // _MOST_NAMES)
+    axes.set_yticks(range(0, len(users), step), labels[::step], fontsize=min(9, size * step))
     axes.set(xlim=(0, 1), ylim=(len(users) - 0.5, -0.5), ylabel="user")
     ranks = "; numbers in bars are the order of decoding" * ranked
     axes.set_xlabel(f"share of the block, with slots in order of time{ranks}")

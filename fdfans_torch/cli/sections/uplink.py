@@ -10,6 +10,8 @@ def uplink_rows(summary: Summary) -> Rows:
     if access == "tdma" and not summary["causal"]:
         return []
     text = access + ", causal" * summary["causal"]
+    if not summary["most_users_in_a_slot"]:
+        return [("Uplink", f"{text}: nobody sends")]
     if limit == 1:
         return [("Uplink", f"{text}: one user a slot")]
     slots = plain(summary["mean_uplink_slots"])
