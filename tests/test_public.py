@@ -9,13 +9,13 @@ import fdfans_torch as fd
 # Scripts rely on these. Add to them with care, and never take one away.
 BATCH = "cat detach replace to "
 MEMBERS = {
-    "Allocation": BATCH + "layout time power positions tx rx beams beam_shares",
+    "Allocation": BATCH + "layout time power positions tx rx beams beam_shares slot decoding_order",
     "Layout": BATCH + "positions tx rx beams beam_shares",
     "Problem": BATCH + "channel device dtype group paths rest_positions users source_positions "
     "source_gains weights conversion_efficiency required_rates user_mask user_names instance_id "
     "p_avg p_peak noise tau sinr_gap csi_loss array wavelength pathloss_exponent si_model "
     "bandwidth circuit_power wavefront objective enforce_rates beam harvester "
-    "gain_errors direction_errors",
+    "gain_errors direction_errors access users_per_slot causal standby_power sending_power",
     "Solution": BATCH + "allocation rates wsr time_power_bound upper_bound rest_wsr history "
     "iterations status proposals scheme provenance value rest_value",
     "Solver": "preset replace time_power positions roles beams wavefront thorough options plan "

@@ -10,7 +10,7 @@ this is the plain `Link`.
 """
 
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -25,7 +25,8 @@ from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.harvesters.linear import Linear
 from fdfans_torch.physics.rate import Slots
-from fdfans_torch.physics.receivers import RECEIVERS, Receiver
+from fdfans_torch.physics.receivers import RECEIVERS
+from fdfans_torch.physics.receivers.receiver import Receiver
 
 
 class Sending(NamedTuple):
@@ -60,7 +61,7 @@ class AssignedLink(Link):
             return link
         zeros, ones = torch.zeros_like(link.snr), torch.ones_like(link.snr)
         harvest = link.harvest or Harvest(ones[..., None], ones[:, :1], link.snr, Linear())
-        given = vars(link) | {"harvest": harvest}
+        given: dict[str, Any] = vars(link) | {"harvest": harvest}
         return cls(**given, standby=zeros, sending=zeros, sinr_gap=ones[:, 0])
 
     def plain(self) -> Link:
@@ -116,18 +117,16 @@ class AssignedLink(Link):
         if (signatures := self.signatures) is None:
             return torch.ones_like(snr)
         signatures, true = signatures.to(torch.float64), (snr * self.sinr_gap[:, None]).double()
-        found = self.receiver.separation(signatures.gram, schedule.slot, true, schedule.order)
+        slot, order = schedule.assignment
+        found = self.receiver.separation(signatures.gram, slot, true, order)
         # G would square the condition number, so γ is taken from the channels themselves.
         heard = squared(found.combiners @ signatures.channel) * signatures.receiving[:, None]
         return (heard.sum(-1) + found.leakage.sum(-1)).to(snr.dtype)
 
     def sending_under(self, schedule: Schedule) -> Sending:
         """Differentiable. A schedule without slots gives user k the slot k."""
-        schedule, (received, shares, scale, harvester) = (
-            schedule.assigned(),
-            vars(self.harvest).values(),
-        )
-        timing = schedule.time, schedule.relative_power, schedule.slot, self.causal
+        received, shares, scale, harvester = vars(self.harvest).values()
+        timing = schedule.time, schedule.relative_power, schedule.assignment[0], self.causal
         slots, gain = Slots.of(*timing), harvester.gain_over(Downlink(received, shares), *timing)
         harvested = gain * slots.energy
         spent = (harvested - self.floor() - self.sending * slots.time).relu() * (slots.time > 0)
@@ -137,7 +136,7 @@ class AssignedLink(Link):
 
     def affordable(self, schedule: Schedule) -> Schedule:
         """The schedule, or where that leaves a sender nothing, a long charge and short slots."""
-        if not self.consumes:
+        if self.is_plain or not (self.consumes or self.harvest.harvester.sensitivity):
             return schedule
         (slots, _, spent, _), time = self.sending_under(schedule), schedule.time
         most = self.most_harvested() + TINY
@@ -168,8 +167,7 @@ def assigned_link(link: Link, problem: Problem, gains: Gains) -> AssignedLink:
     received = (downlink.mean(downlink.gains) * budget)[..., None]
     scale = unit_link(problem).snr * gains.uplink / budget
     harvest = link.harvest or Harvest(received, torch.ones_like(budget), scale, Linear())
-    return AssignedLink(
-        **vars(link) | {"harvest": harvest},
+    return AssignedLink.of(link.replace(harvest=harvest)).replace(
         standby=problem.standby_power,
         sending=problem.sending_power,
         sinr_gap=problem.sinr_gap,

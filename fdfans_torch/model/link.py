@@ -34,11 +34,18 @@ class Schedule(Batch):
     slot: Tensor | None = None
     order: Tensor | None = None
 
+    @property
+    def assignment(self) -> tuple[Tensor, Tensor]:
+        """Both of those. Unless it says otherwise, user k has the number k in either."""
+        if self.slot is not None and self.order is not None:
+            return self.slot, self.order
+        own = torch.arange(1, self.time.shape[1], device=self.time.device).repeat(len(self), 1)
+        return own if self.slot is None else self.slot, own if self.order is None else self.order
+
     def assigned(self) -> Self:
-        """With both of those. Unless it says otherwise, user k has slot k and the rank k."""
-        numbers = torch.arange(self.time.shape[1], device=self.time.device).repeat(len(self), 1)
-        slot = numbers[:, 1:] if self.slot is None else self.slot
-        return self.replace(slot=slot, order=numbers[:, :-1] if self.order is None else self.order)
+        """With its `assignment` filled in."""
+        slot, order = self.assignment
+        return self.replace(slot=slot, order=order)
 
     def by_user(self) -> "Schedule":
         """With user k in slot k, if no slot is shared. Slots without a user join slot 0."""

@@ -56,14 +56,14 @@ def _solve(link: Link, access: Access) -> TimePower:
     found = access.schedule(safe := link.harmless(valid))
     if access is not TDMA:  # whose schedule comes with its bound
         found = found.replace(bound=access.bound(safe))
-    schedule, rates = found.schedule.assigned(), link.rates(found.schedule)
+    schedule, rates = found.schedule, link.rates(found.schedule)
     merit = link.goal.merit(rates, schedule.spent)
     wsr, bound, value = (
         values.clamp(min=0).where(valid, torch.nan)
         for values in ((link.weights * rates).sum(-1), found.bound, merit)
     )
     time, power = schedule.time, schedule.relative_power
-    return TimePower(time, power, wsr, bound, value, rates, value == merit, schedule.slot)
+    return TimePower(time, power, wsr, bound, value, rates, value == merit, schedule.assignment[0])
 
 
 def solve_time_power(

@@ -49,8 +49,8 @@ def aligned_patterns(model: LocalModel, point: Point, channels: Sampled, chance:
         amplitudes = in_pieces(_amplitudes, parts[0].numel() * 2, patterns, parts) * antennas
         norms = (amplitudes * patterns.conj()).real.sum(-1, keepdim=True)
         # An RX antenna on a peak has about twice the mean gain.
-        sums = (2 * antennas * mean).expand_as(chance), torch.view_as_real(amplitudes).flatten(2)
-        sums = torch.cat((*sums, norms), 2).flatten(0, 1)
+        own = (2 * antennas * mean).expand_as(chance), torch.view_as_real(amplitudes).flatten(2)
+        sums = torch.cat((*own, norms), 2).flatten(0, 1)
         prices = model.prices_at(model.uplink.orthogonal(sums), coupling)
         new = prices.following.view_as(chance)
         patterns = new.sgn() * new.abs() ** _RELAXATION * patterns.abs() ** (1 - _RELAXATION)

@@ -110,8 +110,7 @@ def _in_slots(problem: Problem, found: Candidate, per_watt: Tensor, smoothing: f
     (slots, harvested, spent, _), uplink = link.sending_under(schedule), Uplink()
     if link.limit > 1:
         unit = link.sinr_gap[:, None] * slots.sinr_per_snr(0 * link.inr)
-        assert schedule.slot is not None and schedule.order is not None
-        uplink = SharedUplink(schedule.slot, schedule.order, unit, slots.power, link.receiver)
+        uplink = SharedUplink(*schedule.assignment, unit, slots.power, link.receiver)
     if link.consumes:
         unit = (per_watt / slots.energy).where(spent > 0, 0.0)
         left = (spent * unit).where(spent > 0, 1.0)

@@ -58,8 +58,7 @@ class SlotUtility(Batch):
         slots, _, _, snr = link.sending_under(found.schedule)
         smoothing, program, required = min(smoothing, 1.0), link.goal.program(), link.goal.required
         sinr, rates = snr * slots.sinr_per_snr(link.inr), slots.rates(snr, link.inr)
-        served, slot = rates > 0, found.schedule.assigned().slot
-        assert slot is not None
+        served, (slot, _) = rates > 0, found.schedule.assignment
         efficiency = sinr.log1p().where(served, 1.0)
         by_gain = (sinr / (1 + sinr) / efficiency).where(served, 0.0)  # ∂ln R/∂ln g
         floors = found.multipliers.floor_weights * rates

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.physics.receivers import Receiver
+from fdfans_torch.physics.receivers.receiver import Receiver
 
 
 class UplinkSlopes(NamedTuple):

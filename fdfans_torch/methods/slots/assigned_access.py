@@ -43,7 +43,7 @@ def _exact(link: AssignedLink, found: Scheduled) -> Scheduled:
     if link.limit == 1 and not link.causal:
         schedule = schedule.by_user().assigned()
     else:
-        schedule = schedule.replace(slot=schedule.slot * (link.rates(schedule) > 0))
+        schedule = schedule.replace(slot=schedule.assignment[0] * (link.rates(schedule) > 0))
     return found.replace(schedule=schedule, bound=link.standing(schedule))
 
 

@@ -47,8 +47,7 @@ def solved(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> 
     if not link.half_duplex:
         power = power.maximum(min(gap, _LEAST_LEVEL) * power.amax(1, keepdim=True))
     # Instances with as many slots are solved together, since each step costs their cube.
-    assert start.slot is not None
-    order = start.slot.amax(1).argsort(stable=True)
+    order = start.assignment[0].amax(1).argsort(stable=True)
     found = stationary(link[order], start.replace(relative_power=power)[order], gap, last_gap)
     found = found[order.argsort()]
     # Prices of 1 mark a schedule that is worth beginning at.

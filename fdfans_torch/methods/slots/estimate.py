@@ -81,8 +81,7 @@ def estimated(
     link: AssignedLink, schedule: Schedule, budget: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """F [B], with the times and powers [B, K+1] that give it. `budget` [B, 1] limits the energy."""
-    slot, order = schedule.slot, schedule.order
-    assert slot is not None and order is not None
+    slot, order = schedule.assignment
     count, program, required = int(slot.max()) + 1, link.goal.program(), link.goal.required
     if required is not None:
         required = required * NATS_PER_BIT
@@ -130,7 +129,8 @@ def estimated(
         )
         sums, radiated = torch.stack(columns, 1) @ own, time * power
         given = sums[:, 2:] @ counted.T * torch.stack((radiated, radiated.square()), 1)
-        time = _time_step(time, power, *(sums[:, :2] + given).unbind(1), budget)
+        slope, bend = (sums[:, :2] + given).unbind(1)
+        time = _time_step(time, power, slope, bend, budget)
     power = power * (budget / (time * power).sum(1, keepdim=True)).clamp(max=1)
     slots, _, sinr, _ = heard(time, power, None if link.receiver.weighs_noise else kept)
     value, *_ = _objective(program, required, slots.time * sinr.log1p() + TINY, slot)

@@ -16,8 +16,7 @@ def schedule(link: Link) -> Scheduled:
     Who sends in which slot, the bound and the multipliers are those of the best schedule.
     """
     best = (ASSIGNED if isinstance(link, AssignedLink) else TDMA).schedule(link)
-    slot = best.schedule.assigned().slot
-    assert slot is not None
+    slot, _ = best.schedule.assignment
     used = torch.zeros_like(best.schedule.time).scatter(
         1, pad(slot * (link.weights > 0), (1, 0)), 1.0
     )

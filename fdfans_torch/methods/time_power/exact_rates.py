@@ -26,7 +26,7 @@ from fdfans_torch.model.link import Harvest, Schedule
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.rate import harvesting_slots
-from fdfans_torch.physics.receivers import Receiver
+from fdfans_torch.physics.receivers.receiver import Receiver
 
 
 class Derivatives(NamedTuple):
@@ -65,8 +65,7 @@ class ExactRates(Batch):
     @classmethod
     def of(cls, link: AssignedLink, start: Schedule, radiates: Tensor) -> Self:
         """In the slots of the start. `radiates` is a mask [B, S]."""
-        slot, order = start.slot, start.order
-        assert slot is not None and order is not None
+        slot, order = start.assignment
         scale, sharing = link.harvest.scale * (slot > 0), None
         if link.signatures is not None and link.receiver.weighs_noise:
             sharing = _Sharing(link.signatures.gram, order, link.sinr_gap[:, None], link.receiver)

@@ -187,7 +187,7 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
     shares = 3.0 ** -torch.arange(_STEP_LENGTHS, dtype=size.dtype, device=size.device)[:, None]
     shares = pad(shares, (0, 0, 1, 0)) * state.reach
     lengths = (shares * _longest(slacks, slack_change))[..., None]
-    points = state.point + lengths * change[:, :-1]
+    points = state.point + (lengths * change[:, :-1]).nan_to_num()
     levels, rates = state.level + lengths[..., 0] * change[:, -1], fixed.exact.rates(points, width)
     surplus, needed = _of_rates(slacks + lengths * slack_change, users), _needed(fixed, levels)
     trials, excess, energies = _slacks(fixed, points, levels, surplus, rates)
@@ -221,16 +221,23 @@ def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
     needed = _needed(fixed, level)
     surplus = (needed - rates[:, None]).maximum(first_gap * needed)
     slacks, _, energy = _slacks(fixed, point, level, surplus, rates)
-    targets, _, size = _targets(fixed, level, rates, energy, gap)
-    done = (share > fixed.enough) | (size == 0)  # without a user there is nothing to gain
+    targets, *_ = _targets(fixed, level, rates, energy, gap)
+    # Without a user there is nothing to gain.
+    done = (share > fixed.enough) | (fixed.exact.slot == 0).all(1)
     start = _Iterate(done, point, level, surplus, targets / slacks, gap, torch.ones_like(gap))
     return iterate(_step, start, fixed, limit=_ITERATIONS)
 
 
-def _interior(start: Schedule, used: Tensor, papr: Tensor, gap: float) -> Tensor:
-    """x near a schedule, with positive times in the slots that are `used` [B, slots]."""
+def _interior(link: AssignedLink, start: Schedule, gap: float) -> Tensor:
+    """x near a schedule, with positive times in slot 0 and in those of its users."""
+    (slot, _), papr, harvest = start.assignment, link.papr, link.harvest
+    used = torch.zeros_like(start.time).scatter_(1, pad(slot, (1, 0)), 1.0)
+    # Below its harvester's floor a user has no slope, so the power stays above what wakes it.
+    brightest = harvest.received.where(harvest.shares[:, None] > 0, 0.0).amax(2) * papr[:, None]
+    waking = (harvest.harvester.sensitivity / brightest).where(slot > 0, 0.0).amax(1, True)
     levels = start.relative_power / papr[:, None]
-    levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1).clamp(max=1 - gap)
+    levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1)
+    levels = levels.minimum(1 - ((1 - waking) / 8).clamp(max=gap))
     least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.shape[1]
     time = start.time.maximum(least) * used
     time = time / (time.sum(1, True) / (1 - gap)).clamp(min=1)
@@ -240,18 +247,17 @@ def _interior(start: Schedule, used: Tensor, papr: Tensor, gap: float) -> Tensor
 
 
 def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> Stationary:
-    assert start.slot is not None
-    goal, slots = link.goal.for_users((link.snr > 0) & (start.slot > 0)), start.time.shape[1]
+    (slot, order), slots = start.assignment, start.time.shape[1]
+    goal = link.goal.for_users((link.snr > 0) & (slot > 0))
     program, required = goal.program(), goal.required
     floors = torch.zeros_like(link.snr) if required is None else required
     floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
     live = program.linear + program.logarithmic + program.level + floors > 0
-    slot, count = start.slot * live, int((start.slot * live).max()) + 1
+    count = int((slot := slot * live).max()) + 1
     start = link.affordable(start.replace(slot=slot)).replace(slot=start.slot)
     # The slots after the last user's are left out, which makes each step cheaper.
-    inner = Schedule(start.time[:, :count], start.relative_power[:, :count], slot, start.order)
-    used = torch.zeros_like(inner.time).scatter_(1, pad(slot, (1, 0)), 1.0)
-    point = _interior(inner, used, link.papr, gap)
+    inner = Schedule(start.time[:, :count], start.relative_power[:, :count], slot, order)
+    point = _interior(link, inner, gap)
     exact = ExactRates.of(link, inner, point.chunk(2, 1)[1] > 0)
 
     def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
