@@ -18,6 +18,7 @@ _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-ord
 _FEW_USERS = 4  # up to which the best layouts for different users are rivals at any SNR
 _SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
 _SCATTERED_ANTENNAS = 1000  # in all starts of a few antennas whose rates are held
+_SEPARATED_USERS = 128 * 6**2  # squared, in all starts of a few antennas with shared slots
 _STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
 _NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
@@ -83,12 +84,33 @@ def _for_shared_slots(plan: SearchPlan) -> SearchPlan:
         shifted_start=False,
         scattered_starts=max(plan.scattered_starts, 1),
         passes=max(plan.passes, 3) if plan.passes else 0,
-        exchange_steps=4,
+        exchange_steps=5,
         trials=4,
         kept_model=False,
-        polish_steps=max(plan.polish_steps, 40),
-        last_softness=min(plan.last_softness, 0.05),
-        tolerance=1e-6,
+        polish_steps=max(plan.polish_steps, 90),
+        tolerance=1e-7,
+    )
+
+
+def _for_few_receivers(problem: Problem, plan: SearchPlan, held: bool) -> SearchPlan:
+    """No single move leads from one good set of RX places to another, so there are many starts.
+
+    Each trial costs the cube of the users, so with many users there are fewer of both.
+    """
+    starts = _SEPARATED_USERS // max(problem.users, 6) ** 2 // (1 + held)
+    return plan.replace(
+        scattered_starts=max(starts, 8),
+        favour=0.5,
+        finalists=3,
+        passes=2 + held,
+        opening_steps=2,
+        offers=5,
+        trials=2,
+        exact_moves=starts > 2,
+        stages=4,
+        polish_steps=24,
+        precise=plan.precise or held,
+        damping=0.3 * held,
     )
 
 
@@ -116,10 +138,8 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
         sensitivity=1.0,
     )
     held = goal_of(problem).holds_rates
-    if shares_slots(problem):  # where a schedule costs far more, and an RX antenna has more peaks
-        plan = plan.replace(scattered_starts=39, finalists=2, passes=3, exchange_steps=3)
-        plan = plan.replace(opening_steps=1, offers=10, trials=2, polish_steps=24)
-        return plan.replace(finalists=3, stages=4, precise=True, damping=0.3) if held else plan
+    if shares_slots(problem):
+        return _for_few_receivers(problem, plan, held)
     if not held:
         return plan
     # A place that suits all users is seldom a peak of any weighted sum of their fields, and one

@@ -21,18 +21,20 @@ from fdfans_torch.numerics.batch import in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.physics.receivers import RECEIVERS
 
-_FEW_USERS = 5  # up to which every assignment is estimated
-_ROUGH = Breadth(
-    greedy_places, openings=1, estimated_steps=1, solved_steps=0, trials=0, doubt=0, gap=2e-3
-)
-_FOR_FEW = Breadth(
-    all_places, openings=10, estimated_steps=0, solved_steps=12, trials=6, doubt=0.1, gap=1e-4
-)
-_FOR_MANY = Breadth(
-    greedy_places, openings=2, estimated_steps=20, solved_steps=12, trials=4, doubt=0.02, gap=5e-5
-)
+_FEW_USERS, _MANY_USERS = 5, 16
+_ROUGH = Breadth(greedy_places, openings=1, estimated_steps=1, solved_steps=0, gap=2e-3)
+_EXHAUSTIVE = Breadth(all_places, openings=10, estimated_steps=0, trials=6, doubt=0.1)
+_WIDE = Breadth(greedy_places, openings=8, trials=8, doubt=0.15)
+_NARROW = Breadth(greedy_places, openings=3, trials=4, doubt=0.02)
 _NEARBY_GAP = 1e-4
 _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
+
+
+def _breadth(link: AssignedLink) -> Breadth:
+    """For a full effort. A sum of rates forgives a misplaced user, and is estimated well."""
+    if (users := link.snr.shape[1]) <= _FEW_USERS:
+        return _EXHAUSTIVE
+    return _NARROW if users > _MANY_USERS or link.goal.is_weighted_sum else _WIDE
 
 
 def _exact(link: AssignedLink, found: Scheduled) -> Scheduled:
@@ -78,12 +80,11 @@ class AssignedAccess(Access):
             return searched(link, live, start, _ROUGH)
         if effort is Effort.NEARBY and start is not None:
             return _exact(link, start.replace(bound=-math.inf * link.papr))
-        breadth = _FOR_FEW if live.shape[1] <= _FEW_USERS else _FOR_MANY
-        found = _exact(link, searched(link, live, start, breadth))
-        return self._no_worse_than_simpler(link, found, live, breadth)
+        found = _exact(link, searched(link, live, start, _breadth(link)))
+        return self._no_worse_than_simpler(link, found, live)
 
     def _no_worse_than_simpler(
-        self, link: AssignedLink, found: Scheduled, live: Tensor, breadth: Breadth
+        self, link: AssignedLink, found: Scheduled, live: Tensor
     ) -> Scheduled:
         """A simpler receiver's schedule does at least as well under this one, and so is a start."""
         if link.limit == 1 or link.receiver.simpler is None:
@@ -99,7 +100,7 @@ class AssignedAccess(Access):
         if len(ahead := indices(merit > own.bound)) == 0:
             return found
         link, given = link[ahead], given[ahead]
-        other = _exact(link, from_start(link, given, live[index[ahead]], breadth))
+        other = _exact(link, from_start(link, given, live[index[ahead]], _breadth(link)))
         other = where(
             other.bound >= merit[ahead], other, other.replace(schedule=given, bound=merit[ahead])
         )

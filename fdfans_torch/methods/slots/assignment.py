@@ -34,11 +34,11 @@ class Breadth(NamedTuple):
 
     groupings: Callable[[AssignedLink, Tensor], Places]
     openings: int  # how many of those are solved
-    estimated_steps: int  # before that, which go by the estimate alone
-    solved_steps: int  # from the best opening
-    trials: int  # that are solved in a step
-    doubt: float  # by how much their estimate may lie below that of no move
-    gap: float  # to which they are solved
+    estimated_steps: int = 20  # before that, which go by the estimate alone
+    solved_steps: int = 12  # from the best opening
+    trials: int = 0  # that are solved in such a step
+    doubt: float = 0.0  # by how much their estimate may lie below that of no move
+    gap: float = 5e-5  # to which they are solved
 
 
 def solved(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> Scheduled:
@@ -143,8 +143,12 @@ def _from_groupings(link: AssignedLink, live: Tensor, breadth: Breadth) -> Sched
     budget = torch.ones_like(link.papr[:, None])
     starts, gains = _ranked(link, places, taken, budget, breadth.openings)
     owners = torch.arange(len(link), device=live.device).repeat_interleave(gains.shape[1])
-    starts, _ = _descended(link[owners], starts, live[owners], breadth.estimated_steps)
     tried = gains >= gains[:, :1] - 2 * breadth.doubt
+    index = indices(tried.flatten())
+    moved, _ = _descended(
+        link[owners[index]], starts[index], live[owners[index]], breadth.estimated_steps
+    )
+    starts = put(starts, index, moved)
     return improved(link, _best_solved(link, starts, tried, breadth.gap), live, breadth)
 
 

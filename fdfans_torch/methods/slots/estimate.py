@@ -11,6 +11,8 @@ the objective, in which a minimum is a soft one and a missed rate has a penalty.
 user of a slot counts in either. Where energy has a price, no more is spent than a given budget.
 """
 
+from functools import partial
+
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
@@ -39,22 +41,27 @@ def _shortfalls(needed: Tensor, rates: Tensor, slot: Tensor) -> Tensor:
 
 
 def _objective(
-    program: Program, required: Tensor | None, rates: Tensor, slot: Tensor
+    program: Program, level: Tensor | None, required: Tensor | None, rates: Tensor, slot: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """F [B], and λ·R and c·λ·R [B, K], for rates in nats."""
-    earned = (program.linear * rates).sum(1, keepdim=True)
-    logarithmic = program.logarithmic / (program.logarithmic.sum(1, keepdim=True) + TINY)
-    value = earned.where(earned > 0, 1.0).log()[:, 0] + (logarithmic * rates.log()).sum(1)
-    short = _shortfalls(program.level, rates, slot)
-    held = (_SHARPNESS * short).softmax(1) * program.level.sign()
-    value = value - (held * short).sum(1)
-    bent = logarithmic + (1 + _SHARPNESS) * held
+    """F [B], and λ·R and c·λ·R [B, K], for rates in nats. A `level` is that of a minimum."""
+    if level is None:
+        earned = (program.linear * rates).sum(1, keepdim=True)
+        bent = program.logarithmic / (program.logarithmic.sum(1, keepdim=True) + TINY)
+        value = earned.where(earned > 0, 1.0).log()[:, 0] + (bent * rates.log()).sum(1)
+        weight = program.linear * rates / (earned + TINY) + bent
+    else:
+        short = _shortfalls(level, rates, slot)
+        weight = (_SHARPNESS * short).softmax(1) * level.sign()
+        value, bent = -(weight * short).sum(1), (1 + _SHARPNESS) * weight
     if required is not None:
         short = _SHARPNESS * _shortfalls(required, rates, slot)
         value = value - _PENALTY / _SHARPNESS * softplus(short).sum(1)
         pull = _PENALTY * short.sigmoid()
-        held, bent = held + pull, bent + pull * (1 + _SHARPNESS * (-short).sigmoid().clamp(min=0.3))
-    return value, program.linear * rates / (earned + TINY) + logarithmic + held, bent
+        weight, bent = (
+            weight + pull,
+            bent + pull * (1 + _SHARPNESS * (-short).sigmoid().clamp(min=0.3)),
+        )
+    return value, weight, bent
 
 
 def _time_step(time: Tensor, power: Tensor, slope: Tensor, bend: Tensor, budget: Tensor) -> Tensor:
@@ -83,10 +90,11 @@ def estimated(
     """F [B], with the times and powers [B, K+1] that give it. `budget` [B, 1] limits the energy."""
     slot, order = schedule.assignment
     count, program, required = int(slot.max()) + 1, link.goal.program(), link.goal.required
-    if required is not None:
-        required = required * NATS_PER_BIT
-        if link.goal.objective.needs_rates:  # the higher their share, the less power will do
-            program, required = program.replace(level=required), None
+    level = program.level if link.goal.objective.is_common_rate else None
+    required = None if required is None else required * NATS_PER_BIT
+    if link.goal.objective.needs_rates:  # the higher their share, the less power will do
+        level, required = required, None
+    objective = partial(_objective, program, level, required)
     time, power = schedule.time[:, :count], schedule.relative_power[:, :count]
     own, counted = members(slot, count), harvesting_slots(time, link.causal).to(time.dtype)
     gain, (standby, sending) = (
@@ -116,7 +124,7 @@ def estimated(
     for _ in range(_STEPS):
         slots, kept, sinr, per_spent = heard(time, power, kept)
         efficiency = sinr.log1p()
-        _, weight, bent = _objective(program, required, slots.time * efficiency + TINY, slot)
+        _, weight, bent = objective(slots.time * efficiency + TINY, slot)
         # The elasticities of R in the SINR, in its own time, and in the energy that reaches it.
         by_sinr, energy = sinr / ((1 + sinr) * efficiency), slots.energy + TINY
         by_time = 1 - by_sinr * (1 + per_spent * sending * slots.time)
@@ -133,5 +141,5 @@ def estimated(
         time = _time_step(time, power, slope, bend, budget)
     power = power * (budget / (time * power).sum(1, keepdim=True)).clamp(max=1)
     slots, _, sinr, _ = heard(time, power, None if link.receiver.weighs_noise else kept)
-    value, *_ = _objective(program, required, slots.time * sinr.log1p() + TINY, slot)
+    value, *_ = objective(slots.time * sinr.log1p() + TINY, slot)
     return value.nan_to_num(-torch.inf), widened(time, slot.shape[1]), widened(power, slot.shape[1])

@@ -69,9 +69,8 @@ class ExactRates(Batch):
         scale, sharing = link.harvest.scale * (slot > 0), None
         if link.signatures is not None and link.receiver.weighs_noise:
             sharing = _Sharing(link.signatures.gram, order, link.sinr_gap[:, None], link.receiver)
-        elif link.signatures is not None:
-            gram = link.signatures.gram
-            scale = scale * link.receiver.separation(gram, slot, scale, order).gains(gram)
+        else:
+            scale = scale * link.kept(start, scale)
         radiating = radiates.argsort(dim=1, descending=True, stable=True)
         radiating = radiating[:, : int(radiates.sum(1).max())]
         counted = harvesting_slots(start.time, link.causal)[radiating[:, None], slot[..., None]]
@@ -118,7 +117,9 @@ class ExactRates(Batch):
         assert self.sharing is not None
         gram, order, gap, receiver = vars(self.sharing).values()
         found = receiver.separation(gram, self.slot, sinr * gap, order.expand_as(sinr))
-        return found.gains(gram).where(sinr > 0, 1.0), found.leakage
+        # Required rates are aimed at closely, and this form of γ is the more exact one.
+        heard = torch.linalg.vecdot(found.combiners, found.combiners @ gram).real.relu()
+        return (heard + found.leakage.sum(-1)).where(sinr > 0, 1.0), found.leakage
 
     def rates(self, point: Tensor, width: Tensor) -> Tensor:
         """R [..., B, K] at points [..., B, 2S], with corners averaged over a `width` [B]."""

@@ -32,9 +32,8 @@ class Separation(NamedTuple):
     leakage: Tensor  # ν_j·|w_j|² [..., K, K], with a diagonal of 0. It is −∂γ_k/∂ln u_j.
 
     def gains(self, gram: Tensor) -> Tensor:
-        """γ [..., K]."""
-        heard = torch.linalg.vecdot(self.combiners, self.combiners @ gram).real
-        return heard.relu() + self.leakage.sum(-1)
+        """γ [..., K], which at the minimum is Σ_j w_j·G_jk. Its error grows with Σ|w|²."""
+        return (self.combiners * gram.mT).real.sum(-1).relu()
 
 
 @dataclass(frozen=True)
