@@ -33,6 +33,7 @@ class SearchPlan:
         parted_starts: with TX and RX in opposite corners.
         stretched_starts: with the grid stretched at random, and with other splits into TX and RX.
         scattered_starts: with every antenna at a random place, and with other splits.
+        scattered_senders: whether those scatter the TX antennas too, or shift them to the users.
         aligned_starts: how many of all these begin the exchange with beams from `aligned.py`.
         favour: the spread of the random weights that the users have in the hoped passes, so that
             the starts seek different peaks.
@@ -70,6 +71,7 @@ class SearchPlan:
     parted_starts: int = _field(0, 0, 4)
     stretched_starts: int = _field(0, 0, MOST_STARTS)
     scattered_starts: int = _field(0, 0, MOST_STARTS)
+    scattered_senders: bool = True
     aligned_starts: int = _field(0, 0, 100)
     favour: float = _field(0.0, 0, 4)
     finalists: int = _field(1, 1, MOST_STARTS)

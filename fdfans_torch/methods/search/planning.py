@@ -75,14 +75,16 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     )
 
 
-def _for_shared_slots(plan: SearchPlan) -> SearchPlan:
+def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     """At rest the users' channels are nearly parallel, so the start is spread over the boxes.
 
-    Many moves at once would make them parallel again, so each step tries fewer too.
+    Many moves at once would make them parallel again, so each step tries fewer too. Where TX
+    antennas have no peaks to seek, their slopes are too slight for a climb beside the others.
     """
     return plan.replace(
         shifted_start=False,
         scattered_starts=max(plan.scattered_starts, 1),
+        scattered_senders=problem.paths > 1 or free.beams,
         passes=max(plan.passes, 3) if plan.passes else 0,
         exchange_steps=5,
         trials=4,
@@ -179,7 +181,7 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
     if free.beams:
         plan = _for_beams(problem, free, plan)
     if free.positions and shares_slots(problem):
-        plan = _for_shared_slots(plan)
+        plan = _for_shared_slots(problem, free, plan)
     if free.positions and has_peaks(problem) and array.size <= _FEW_ANTENNAS:
         plan = _for_few_antennas(problem, plan)
     nearly_fixed = not free.positions or array.box_side < _SMALL_BOX * problem.wavelength

@@ -91,7 +91,8 @@ def _own_starts(
             shifts.append(_stretched(problem, least, most, chance))
         if plan.scattered_starts:
             chance = context.uniform(plan.scattered_starts, *low.shape, draw=3)
-            shifts.append(low.lerp(high, chance))
+            scattered = rx[:, -plan.scattered_starts :, :, None] | plan.scattered_senders
+            shifts.append(low.lerp(high, chance).where(scattered, shifts[0]))
         positions = array.project(rest + torch.cat(shifts, 1))
     positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
     if free.positions and (plan.parted_starts or plan.scattered_starts):
