@@ -66,7 +66,7 @@ def figures(tmp_path_factory):
 
 
 def test_each_new_member_is_solved_and_gains_by_moving(figures):
-    assert len(figures) == 1 + PAGE.count("\n### ") == 6
+    assert len(figures) == 1 + PAGE.count("\n### ") == 7
     assert all(each["gain"] > 0 for each in figures.values())
 
 
@@ -75,6 +75,7 @@ def test_each_new_member_changes_what_it_should(figures):
     assert figures["scenario.objective=sum_rate"]["sum"] > usual["sum"]
     for setting in ("scenario.harvester=clipped", "scenario.beam=lossy"):
         assert figures[setting]["wsr"] < 0.95 * usual["wsr"]
+    assert figures["scenario.access=blast"]["wsr"] > 1.5 * usual["wsr"]
     along_x, along_z = figures["scenario.placement=tracks"]["moved"]
     assert along_x > 0 == along_z < usual["moved"][1]
 

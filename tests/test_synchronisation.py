@@ -80,6 +80,7 @@ PLAN = {"passes": 1, "role_steps": 2, "polish_steps": 2, "tolerance": 0}
         ("factory", LARGER, {"exact_moves": False}, "active_set"),
         ("multipath", {"port_step_wavelengths": 0.5, "users": 33}, {}, "active_set"),
         ("multipath", {"harvester": "logistic", "p_avg_dbm": 60}, {}, "stationary"),
+        ("multipath", {"access": "sic", "users": 3, "sending_power_w": 1e-6}, {}, "stationary"),
         ("paper", STEERED | {"objective": "max_min"}, {}, "common_rate"),
         ("factory", STEERED | {"objective": "proportional"}, {}, "interior_point"),
     ],

@@ -139,6 +139,15 @@ class NoMetaTensors(TorchDispatchMode):
         return result
 
 
+@pytest.mark.parametrize("users", [2, 6])
+def test_no_tensor_is_made_on_the_default_device_in_shared_slots(small, users):
+    keys = {"access": "sic", "causal": True, "standby_power_w": 1e-8, "users": users}
+    solver = fd.Solver(plan={"scattered_starts": 1, "finalists": 1, "stages": 1, "passes": 1})
+    with torch.device("meta"), NoMetaTensors():
+        problem = small("multipath", 1, **keys)
+        assert fd.check(problem, fd.solve(problem, solver).allocation).feasible.all()
+
+
 @pytest.mark.parametrize(("preset", "solver"), PAIRS)
 def test_no_tensor_is_made_on_the_default_device(small, preset, solver):
     with torch.device("meta"), NoMetaTensors():

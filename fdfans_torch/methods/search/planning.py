@@ -76,17 +76,18 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
 
 
 def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
-    """At rest the users' channels are nearly parallel, so the start is spread over the boxes.
+    """At rest the users' channels are nearly parallel, so the starts are spread over the boxes.
 
     Many moves at once would make them parallel again, so each step tries fewer too. Where TX
     antennas have no peaks to seek, their slopes are too slight for a climb beside the others.
     """
     return plan.replace(
         shifted_start=False,
-        scattered_starts=max(plan.scattered_starts, 1),
+        scattered_starts=max(plan.scattered_starts, 3),
         scattered_senders=problem.paths > 1 or free.beams,
         passes=max(plan.passes, 3) if plan.passes else 0,
-        exchange_steps=5,
+        exchange_steps=3,
+        opening_steps=3,
         trials=4,
         kept_model=False,
         polish_steps=max(plan.polish_steps, 90),

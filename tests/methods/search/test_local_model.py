@@ -3,6 +3,8 @@
 import pytest
 import torch
 
+import fdfans_torch as fd
+from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.polish import polish
 from fdfans_torch.methods.search.utility import Utility
@@ -18,6 +20,10 @@ SYSTEMS = [
     {"objective": "max_min", "harvester": "threshold"},
     {"beam": "steered"},
     {"beam": "steered", "objective": "max_min", "harvester": "logistic"},
+    {"access": "zf", "objective": "max_min", "users_per_slot": 2},
+    {"access": "mmse", "beam": "steered", "enforce_rates": True, "required_rate_bps": 1e6},
+    {"access": "sic", "objective": "proportional", "standby_power_w": 1e-5, "causal": True},
+    {"objective": "max_min", "harvester": "logistic", "sending_power_w": 1e-3},
 ]
 
 
@@ -83,6 +89,18 @@ def test_the_model_is_the_utility_of_the_true_link(small, anchored, keys):
     assert (found.abs() > 1e-4).all()
 
 
+@pytest.mark.parametrize("access", ["tdma", "zf", "mmse", "sic"])
+def test_in_assigned_slots_the_model_is_the_sum_rate_at_fixed_times(small, anchored, access):
+    problem = small("factory", **STRONG, access=access, causal=True, standby_power_w=1e-6)
+    (model, point), scheme = anchored(problem, smoothing=1e-6), SCHEMES["fd_fans"]
+    anchor = evaluate(problem, scheme.home(problem), scheme)
+    point = point.replace(x=1.02 * point.x, channel=model.field.at(1.02 * point.x, point.z))
+    moved = anchor.allocation(problem).replace(positions=point.layout(problem.wavelength).positions)
+    change = (fd.evaluate(problem, moved).value / anchor.merit - 1) * model.utility.span
+    assert (change.abs() > 1e-4).all()
+    torch.testing.assert_close(model.value_at(point), change, rtol=1e-5, atol=0)
+
+
 @pytest.mark.parametrize("keys", SYSTEMS, ids=str)
 def test_the_slopes_in_the_channel_the_beams_and_the_coupling_meet_autograd(small, anchored, keys):
     model, point = anchored(small("factory", **STRONG, **keys))
@@ -100,7 +118,7 @@ def test_the_slopes_in_the_channel_the_beams_and_the_coupling_meet_autograd(smal
     torch.testing.assert_close([*found, prices.by_coupling], wanted, rtol=1e-8, atol=1e-12)
 
 
-@pytest.mark.parametrize("keys", SYSTEMS[:3], ids=str)
+@pytest.mark.parametrize("keys", [*SYSTEMS[:3], SYSTEMS[5], SYSTEMS[7]], ids=str)
 def test_an_antennas_worth_is_the_slope_in_its_role(small, anchored, keys):
     model, point = anchored(small("factory", **STRONG, **keys))
 
