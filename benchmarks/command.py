@@ -22,6 +22,7 @@ from benchmarks import (
     solvers,
     swarm,
     syncs,
+    uplinks,
     works,
 )
 from benchmarks.measure import Settings
@@ -43,6 +44,7 @@ TABLES = {
     "peers": Table("Batches against the peers", rows.section, compiles=True),
     "single": Table("One instance against IPOPT", single.section),
     "works": Table("Seven works on this device", works.section),
+    "uplinks": Table("Shared slots, causality and consumption", uplinks.section),
     "parallel": Table("Two ranks or two threads against one", parallel.section),
     "scaling": Table("Time against users, antennas and batch size", scaling.section),
     "kernels": Table("The hottest kernels against the machine", kernels.section, compiles=True),

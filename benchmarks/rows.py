@@ -91,7 +91,7 @@ ROWS = {
     "paper": Row(partial(whole_problem, "paper"), 1_000, 32, 1_000, 1_000),
     "coupled": Row(partial(whole_problem, "coupled"), 256, 16, 500, 500),
     "multipath": Row(partial(whole_problem, "multipath"), 256, 16, 300, 300),
-    "zf": Row(partial(whole_problem, "paper", access="zf"), 256, 16, 100),
+    "zf": Row(partial(whole_problem, "paper", access="zf"), 256, 8, 100),
     "time_power_max_min": Row(partial(time_and_power, "max_min"), 10_000, 1_000, 8, 8, slack=1e-6),
     "multipath_max_min": Row(_FAIR, 256, 16, 200),
     "steered_max_min": Row(partial(_FAIR, beam="steered"), 256, 4, 100),

@@ -89,6 +89,15 @@ def test_ipopt_stops_where_our_own_model_is_stationary(paths):
     assert slope(allocation.positions) < 1e-3 * slope(problem.rest_positions[None])
 
 
+def test_ipopt_agrees_on_zero_forcing_in_one_slot():
+    keys = {"nx": 4, "nz": 2, "users": 3, "box_side_m": 0.01, "weights": (1, 2, 0.5)}
+    problem = fd.Scenario(access="zf", **keys).sample(1)
+    allocation = IpoptPeer(problem).solve(problem)
+    ours = fd.allocate(problem, allocation.layout)
+    assert (ours.allocation.slot == 1).all() and ours.value > 1.1 * ours.rest_value
+    assert feasible_value(problem, allocation) == pytest.approx(ours.value.item(), rel=1e-5)
+
+
 def test_ipopt_moves_a_packed_array_without_breaking_its_spacing():
     problem = fd.Scenario(nx=4, nz=2, users=3).sample(1)
     allocation = IpoptPeer(problem).solve(problem)
