@@ -36,8 +36,8 @@ def upper_bound(
     A good candidate `near` gives the prices to begin at, and those at which the beams of a fixed
     array are bounded.
     """
-    access, (link, scale, most) = access_of(problem), best_link(problem, scheme)
-    whole = link.harmless(link.valid())
+    access, (whole, scale, most) = access_of(problem), best_link(problem, scheme)
+    whole = whole.harmless(whole.valid())
     bound = access.bound(whole, _GAP, near.scheduled if near else None)
     # The other bounds are those of plain TDMA, on a link whose g are a share of the true ones.
     link, factor = access.relaxation(whole)
@@ -57,7 +57,7 @@ def upper_bound(
     else:
         return bound
     if len(index):
-        sums, scale = partial(largest, problem[index], scheme), (scale * share)[index]
-        joint = priced_bound(link[index], priced[index], lambda worth: sums(worth * scale))
+        sums, unit = partial(largest, problem[index], scheme), (scale * share)[index]
+        joint = priced_bound(link[index], priced[index], lambda worth: sums(worth * unit))
         bound = bound.fmin(torch.full_like(bound, torch.inf).index_copy(0, index, joint) * factor)
     return bound

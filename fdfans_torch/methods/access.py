@@ -65,7 +65,9 @@ class Scheduled(Batch):
     """A link's schedule, with what its dual tells."""
 
     schedule: Schedule
-    bound: Tensor  # [B] on the merit of all schedules; negative if none meets the required rates
+    # [B] on the merit of all schedules, and negative if none meets the required rates. At a rough
+    # effort it need only be near the best merit.
+    bound: Tensor
     multipliers: Multipliers
 
 

@@ -40,10 +40,11 @@ class Layout(Batch):
 class Allocation(Batch):
     """A layout with its schedule.
 
-    `time` [B, K+1] is each slot's share of the block and `power` [B, K+1] the station's power
-    in it, in watts. Slot 0 carries energy only. `slot` [B, K] is the slot in which each user
-    sends, or 0 for none. Under `access=sic`, users are decoded by rising `decoding_order` [B, K].
-    If either is left out, user k has the number k there. The rest is as in `Layout`.
+    `time` [B, K+1] is each slot's share of the block and `power` [B, K+1] the station's power in
+    it, in watts. Slot 0 carries energy only. `slot` [B, K] is the slot in which each user sends. It
+    does not send in slot 0, or in one without time. Under `access=sic`, users are decoded by rising
+    `decoding_order` [B, K]. If either is left out, user k has the number k there. The rest is as in
+    `Layout`.
     """
 
     time: Tensor

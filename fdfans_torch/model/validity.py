@@ -67,6 +67,9 @@ def checked_design(problem: Problem, design: Problem) -> Problem:
         raise InputError(f"design has {sizes[0]} instances and users, but the problem {sizes[1]}.")
     if design.array != problem.array:
         raise InputError(f"design has another array than the problem: {design.array}.")
+    for name in ("access", "users_per_slot", "causal"):
+        if getattr(design, name) != getattr(problem, name):
+            raise InputError(f"design must have the problem's {name}, {getattr(problem, name)}.")
     design = design.to(problem.device, torch.float64)
     for name in ("p_avg", "p_peak", "user_mask"):
         if not torch.allclose(getattr(design, name), getattr(problem, name), rtol=1e-6, atol=0):

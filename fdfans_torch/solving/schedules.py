@@ -18,7 +18,7 @@ from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.objectives.objective import Terms
-from fdfans_torch.support.errors import InputError, Number, require_choice
+from fdfans_torch.support.errors import InputError, Number, require_choice, require_type
 from fdfans_torch.support.limits import HIGHEST_PAPR, HIGHEST_RATIO, require_assignable
 
 _RATIO = Number(0, HIGHEST_RATIO)
@@ -103,6 +103,7 @@ def solve_time_power(
     snr = as_tensor(snr)
     if snr.dim() != 2 or 0 in snr.shape:
         raise InputError(f"snr must have the shape [instances, users], not {list(snr.shape)}.")
+    require_type("causal", causal, bool)
     require_choice("objective", objective, OBJECTIVES)
 
     def argument(name: str, value: object, axes: int, allowed: Number = _RATIO) -> Tensor:

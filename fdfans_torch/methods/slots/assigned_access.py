@@ -1,19 +1,21 @@
 """Time, power and slots where it matters who sends when: shared slots, causality or consumption."""
 
 import math
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled
-from fdfans_torch.methods.slots.assignment import Breadth, from_start, searched, solved
+from fdfans_torch.methods.slots.assignment import Breadth, Solved, from_start, searched, solved
 from fdfans_torch.methods.slots.groupings import all_places, greedy_places
+from fdfans_torch.methods.slots.live_users import for_live_users
 from fdfans_torch.methods.slots.relaxation import dual_bound, in_turn
 from fdfans_torch.methods.time_power.stationary import LAST_GAP, without_slivers
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.assigned_link import AssignedLink, assigned_link
 from fdfans_torch.model.gains import Gains
-from fdfans_torch.model.link import Link
+from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import slot_limit
@@ -23,30 +25,80 @@ from fdfans_torch.physics.receivers import RECEIVERS
 
 _FEW_USERS, _MANY_USERS = 5, 16
 _ROUGH = Breadth(greedy_places, openings=1, estimated_steps=1, solved_steps=0, gap=2e-3)
-_EXHAUSTIVE = Breadth(all_places, openings=10, estimated_steps=0, trials=6, doubt=0.1)
+_ALL_ESTIMATED = Breadth(all_places, openings=16, estimated_steps=0, trials=8, doubt=0.15)
 _WIDE = Breadth(greedy_places, openings=8, trials=8, doubt=0.15)
-_NARROW = Breadth(greedy_places, openings=3, trials=4, doubt=0.02)
+_NARROW = Breadth(greedy_places, openings=4, trials=4, doubt=0.03)
 _NEARBY_GAP = 1e-4
 _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
 
 
 def _breadth(link: AssignedLink) -> Breadth:
-    """For a full effort. A sum of rates forgives a misplaced user, and is estimated well."""
+    """For a full effort. A sum of rates is estimated well, if γ does not follow the SINRs."""
     if (users := link.snr.shape[1]) <= _FEW_USERS:
-        return _EXHAUSTIVE
-    return _NARROW if users > _MANY_USERS or link.goal.is_weighted_sum else _WIDE
+        return _ALL_ESTIMATED
+    easy = link.goal.is_weighted_sum and not link.receiver.weighs_noise
+    return _NARROW if easy or users > _MANY_USERS else _WIDE
 
 
-def _exact(link: AssignedLink, found: Scheduled) -> Scheduled:
-    """To the barrier method's last gap, and without the users who have no rate."""
+def _exact(link: AssignedLink, found: Solved) -> Solved:
+    """To the barrier method's last gap."""
     exact = solved(link, found.schedule, _NEARBY_GAP, LAST_GAP)
-    found = where(exact.bound >= found.bound, exact, found)
-    schedule = without_slivers(link, found.schedule)
-    if link.limit == 1 and not link.causal:
-        schedule = schedule.by_user().assigned()
+    return where(exact.merit >= found.merit, exact, found)
+
+
+def _loose_bound(link: AssignedLink, gap: float) -> Tensor:
+    relaxed, factor = in_turn(link)
+    bound = TDMA.bound(relaxed, gap)
+    return bound.where(bound < 0, bound * factor)
+
+
+def _best(link: AssignedLink, live: Tensor, start: Schedule | None) -> Solved:
+    """A simpler receiver's schedule does at least as well under this one, and so is a start too."""
+    found = _exact(link, searched(link, live, start, _breadth(link)))
+    if link.limit == 1 or link.receiver.simpler is None:
+        return found
+    simpler = link.with_receiver(RECEIVERS[link.receiver.simpler])
+    if len(index := indices(found.merit < _loose_bound(simpler, _NEARBY_GAP))) == 0:
+        return found
+    link, simpler, live = link[index], simpler[index], live[index]
+    if simpler.is_plain:
+        given = TDMA.schedule(simpler.plain()).schedule.assigned()
     else:
-        schedule = schedule.replace(slot=schedule.assignment[0] * (link.rates(schedule) > 0))
-    return found.replace(schedule=schedule, bound=link.standing(schedule))
+        given = _best(simpler, live, None).schedule
+    if len(ahead := indices((merit := link.standing(given)) > found.merit[index])) == 0:
+        return found
+    link, given, merit = link[ahead], given[ahead], merit[ahead]
+    other = _exact(link, from_start(link, given, live[ahead], _breadth(link)))
+    other = where(other.merit >= merit, other, other.replace(schedule=given, merit=merit))
+    return put(found, index[ahead], other)
+
+
+def _tidy(link: AssignedLink, schedule: Schedule) -> Schedule:
+    """A user without a rate has no slot, unless each user can keep the slot of its own number."""
+    schedule = without_slivers(link, schedule)
+    if link.limit == 1 and not link.causal:
+        return schedule.by_user().assigned()
+    return schedule.replace(slot=schedule.assignment[0] * (link.rates(schedule) > 0))
+
+
+def _schedule(link: AssignedLink, start: Scheduled | None = None, *, effort: Effort) -> Scheduled:
+    required, wanted = link.goal.required, link.weights * (not link.goal.objective.needs_rates)
+    wanted = wanted if required is None else wanted + required
+    live = (wanted > 0) & (link.snr > 0) & (link.most_harvested() > link.floor())
+    link, known = link.replace(goal=link.goal.for_users(live)), None
+    if link.signatures is None:  # orthogonal channels, of which there are only so many
+        link = link.replace(limit=min(link.limit, link.antennas))
+    if start is not None:
+        time = start.schedule.time * start.multipliers.prices.any(1, keepdim=True)
+        known = start.schedule.replace(time=time)
+    if effort is Effort.ROUGH:
+        found = searched(link, live, known, _ROUGH)
+        return Scheduled(found.schedule, found.merit, found.multipliers)
+    if effort is Effort.NEARBY and start is not None:
+        found = solved(link, start.schedule, _NEARBY_GAP, LAST_GAP)
+    else:
+        found = for_live_users(_best, link, live, known)
+    return Scheduled(_tidy(link, found.schedule), link.papr * math.inf, found.multipliers)
 
 
 class AssignedAccess(Access):
@@ -60,60 +112,13 @@ class AssignedAccess(Access):
     def schedule(
         self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
     ) -> Scheduled:
-        """Only a rough schedule has a finite bound, which is its own merit."""
+        """The search proves no bound: a rough schedule gives its merit, and any other infinity."""
         size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // max(link.snr.shape[1], 16) ** 2
-        batches = (link,) if start is None else (link, start)
-        found = in_runs(lambda some, *start: self._schedule(some, effort, *start), size, *batches)
-        return found if effort is Effort.ROUGH else found.replace(bound=link.papr * math.inf)
-
-    def _schedule(
-        self, link: AssignedLink, effort: Effort, start: Scheduled | None = None
-    ) -> Scheduled:
-        required = link.goal.required
-        wanted = link.weights * (not link.goal.objective.needs_rates)
-        wanted = wanted > 0 if required is None else wanted + required > 0
-        live = wanted & (link.snr > 0) & (link.most_harvested() > link.floor())
-        link = link.replace(goal=link.goal.for_users(live))
-        if link.signatures is None:  # orthogonal channels, of which there are only so many
-            link = link.replace(limit=min(link.limit, link.antennas))
-        if effort is Effort.ROUGH:
-            return searched(link, live, start, _ROUGH)
-        if effort is Effort.NEARBY and start is not None:
-            return _exact(link, start.replace(bound=-math.inf * link.papr))
-        found = _exact(link, searched(link, live, start, _breadth(link)))
-        return self._no_worse_than_simpler(link, found, live)
-
-    def _no_worse_than_simpler(
-        self, link: AssignedLink, found: Scheduled, live: Tensor
-    ) -> Scheduled:
-        """A simpler receiver's schedule does at least as well under this one, and so is a start."""
-        if link.limit == 1 or link.receiver.simpler is None:
-            return found
-        simpler = link.with_receiver(RECEIVERS[link.receiver.simpler])
-        if len(index := indices(found.bound < self._loose_bound(simpler, _NEARBY_GAP))) == 0:
-            return found
-        link, simpler, own = link[index], simpler[index], found[index]
-        given = (
-            TDMA.schedule(simpler.plain()) if simpler.is_plain else self.schedule(simpler)
-        ).schedule.assigned()
-        merit = link.standing(given)
-        if len(ahead := indices(merit > own.bound)) == 0:
-            return found
-        link, given = link[ahead], given[ahead]
-        other = _exact(link, from_start(link, given, live[index[ahead]], _breadth(link)))
-        other = where(
-            other.bound >= merit[ahead], other, other.replace(schedule=given, bound=merit[ahead])
-        )
-        return put(found, index[ahead], other)
-
-    def _loose_bound(self, link: AssignedLink, gap: float) -> Tensor:
-        relaxed, factor = in_turn(link)
-        bound = TDMA.bound(relaxed, gap)
-        return bound.where(bound < 0, bound * factor)
+        return in_runs(partial(_schedule, effort=effort), size, link, *([start] if start else []))
 
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         link = AssignedLink.of(link)
-        bound = self._loose_bound(link, gap)
+        bound = _loose_bound(link, gap)
         return torch.fmin(bound, dual_bound(link)) if link.limit > 1 or link.consumes else bound
 
     def relaxation(self, link: Link) -> tuple[Link, Tensor | float]:

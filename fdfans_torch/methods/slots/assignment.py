@@ -3,30 +3,38 @@
 It begins at the groupings of `groupings.py` and at any start. In each step all of `moves.py` are
 tried, `estimate.py` ranks them, and the best few get their time and power from the barrier method
 of `time_power/stationary.py`. The best of those is taken if it gains.
-
-Here a `Scheduled` holds its schedule's merit in place of a bound.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.access import Multipliers, Scheduled
+from fdfans_torch.methods.access import Multipliers
 from fdfans_torch.methods.slots.estimate import estimated
 from fdfans_torch.methods.slots.moves import neighbours
 from fdfans_torch.methods.slots.places import Places
 from fdfans_torch.methods.time_power.stationary import stationary
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Schedule
-from fdfans_torch.numerics.batch import best_distinct, indices, put, where
+from fdfans_torch.numerics.batch import Batch, best_distinct, indices, put, where
 from fdfans_torch.numerics.kernels import in_pieces
 
 _OPENING_GAP = 3e-2
 _LEAST_LEVEL = 0.01  # of the peak, so that a silent slot may begin to radiate
 _LEAST_ESTIMATED_GAIN = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Batch):
+    """A local optimum of time and power in its slots."""
+
+    schedule: Schedule
+    merit: Tensor  # [B] as in `Goal.standing`
+    multipliers: Multipliers
 
 
 class Breadth(NamedTuple):
@@ -41,7 +49,7 @@ class Breadth(NamedTuple):
     gap: float = 5e-5  # to which they are solved
 
 
-def solved(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> Scheduled:
+def solved(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> Solved:
     """The local optimum of time and power in a start's slots."""
     power = start.relative_power
     if not link.half_duplex:
@@ -50,12 +58,12 @@ def solved(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> 
     order = start.assignment[0].amax(1).argsort(stable=True)
     found = stationary(link[order], start.replace(relative_power=power)[order], gap, last_gap)
     found = found[order.argsort()]
-    # Prices of 1 mark a schedule that is worth beginning at.
+    # The schedule is all that a later search needs, but prices of 0 would say that it has nothing.
     marks = torch.ones_like(link.snr[:, :1]).expand(-1, 2)
     curvature = link.goal.objective.curvature
     multipliers = Multipliers.of(curvature, found.weights, found.floor_weights, marks)
     merit = link.standing(found.schedule).nan_to_num(-math.inf)
-    return Scheduled(found.schedule, merit, multipliers)
+    return Solved(found.schedule, merit, multipliers)
 
 
 def _budget(link: AssignedLink, schedule: Schedule) -> Tensor:
@@ -107,16 +115,16 @@ def _descended(
     return schedule, changed
 
 
-def _best_solved(link: AssignedLink, trials: Schedule, tried: Tensor, gap: float) -> Scheduled:
+def _best_solved(link: AssignedLink, trials: Schedule, tried: Tensor, gap: float) -> Solved:
     """Of the trials [B·N] that are `tried` [B, N], which each instance's first is."""
     owners, _ = tried.nonzero().unbind(1)
     found = solved(link[owners], trials[indices(tried.flatten())], _OPENING_GAP, gap)
-    merits = found.bound.new_full(tried.shape, -math.inf).masked_scatter(tried, found.bound)
+    merits = found.merit.new_full(tried.shape, -math.inf).masked_scatter(tried, found.merit)
     numbers = (tried.flatten().cumsum(0) - 1).view_as(tried)
     return found[numbers.gather(1, merits.argmax(1, keepdim=True))[:, 0]]
 
 
-def improved(link: AssignedLink, found: Scheduled, live: Tensor, breadth: Breadth) -> Scheduled:
+def improved(link: AssignedLink, found: Solved, live: Tensor, breadth: Breadth) -> Solved:
     """After the steps in which trials are solved."""
     index = torch.arange(len(link), device=live.device)
     for step in range(breadth.solved_steps):
@@ -130,14 +138,14 @@ def improved(link: AssignedLink, found: Scheduled, live: Tensor, breadth: Breadt
         trials = trials[(order + hopeful[:, None] * tried.shape[1]).flatten()]
         tried, before = tried[hopeful].gather(1, order), before[hopeful]
         after = _best_solved(some[hopeful], trials, tried, breadth.gap)
-        gained = indices(after.bound > before.bound + breadth.gap * before.bound.abs())
+        gained = indices(after.merit > before.merit + breadth.gap * before.merit.abs())
         found = put(found, index := index[hopeful][gained], after[gained])
         if len(index) == 0:
             break
     return found
 
 
-def _from_groupings(link: AssignedLink, live: Tensor, breadth: Breadth) -> Scheduled:
+def _from_groupings(link: AssignedLink, live: Tensor, breadth: Breadth) -> Solved:
     places = breadth.groupings(link, live)
     taken = torch.ones_like(live[:, :1]).expand(-1, len(places) // len(link))
     budget = torch.ones_like(link.papr[:, None])
@@ -152,7 +160,7 @@ def _from_groupings(link: AssignedLink, live: Tensor, breadth: Breadth) -> Sched
     return improved(link, _best_solved(link, starts, tried, breadth.gap), live, breadth)
 
 
-def from_start(link: AssignedLink, start: Schedule, live: Tensor, breadth: Breadth) -> Scheduled:
+def from_start(link: AssignedLink, start: Schedule, live: Tensor, breadth: Breadth) -> Solved:
     """The search from one schedule, such as that of a similar link."""
     start = Places.of(start, live, link.papr).schedule()
     moved, changed = _descended(link, start, live, breadth.estimated_steps)
@@ -163,15 +171,16 @@ def from_start(link: AssignedLink, start: Schedule, live: Tensor, breadth: Bread
     return improved(link, _best_solved(link, both, tried, breadth.gap), live, breadth)
 
 
-def searched(
-    link: AssignedLink, live: Tensor, start: Scheduled | None, breadth: Breadth
-) -> Scheduled:
-    """For the users who are `live` [B, K]. A breadth without solved steps trusts any start."""
-    known = torch.zeros_like(live[:, 0]) if start is None else start.multipliers.prices[:, 0] == 1
+def searched(link: AssignedLink, live: Tensor, start: Schedule | None, breadth: Breadth) -> Solved:
+    """For the users who are `live` [B, K]. A start without any time counts as none.
+
+    A breadth without solved steps trusts a start, and tries no groupings beside it.
+    """
+    known = torch.zeros_like(live[:, 0]) if start is None else start.time.any(1)
     if start is not None and not breadth.solved_steps and known.all():
-        return from_start(link, start.schedule, live, breadth)
+        return from_start(link, start, live, breadth)
     found = _from_groupings(link, live, breadth)
     if start is None or len(index := indices(known)) == 0:
         return found
-    other, own = from_start(link[index], start.schedule[index], live[index], breadth), found[index]
-    return put(found, index, where(other.bound > own.bound, other, own))
+    other, own = from_start(link[index], start[index], live[index], breadth), found[index]
+    return put(found, index, where(other.merit > own.merit, other, own))

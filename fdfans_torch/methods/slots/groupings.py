@@ -18,9 +18,9 @@ from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.numerics.floats import TINY
 
 _SLOT_COUNTS = (1, 2, 3, 4, 6)  # among which the users are shared out evenly
-# Whether the weakest slot comes first, whether the first half of them radiates, and whether the
+# Whether the weakest slot comes first, how many halves of the slots radiate, and whether the
 # strongest user is decoded first.
-_VARIANTS = ((True, False, True), (True, True, False), (False, True, True))
+_VARIANTS = ((1, 0, 1), (1, 1, 0), (0, 1, 1), (1, 2, 1))
 
 
 def _sizes(users: int, limit: int, antennas: int) -> list[int]:
@@ -71,15 +71,15 @@ def greedy_places(link: AssignedLink, live: Tensor) -> Places:
     )
     number, served = ranks // sizes[:, None, None], live.sum(1)[:, None, None, None]
     count = (served - 1) // sizes[:, None, None] + 1
-    number = (count - 1 - number).where(weak_first, number)
-    on = (number < count // 2) & radiates & (not link.half_duplex)
+    number = (count - 1 - number).where(weak_first > 0, number)
+    on = (number < count * radiates // 2) & (count > 1) & (not link.half_duplex)
     strength = link.snr[:, None, None].expand_as(number)
     charging = _charging(on.any(3, keepdim=True), papr)
     parts = (
         (number + 1) * live[:, None, None],
         ((1 - charging) / served.clamp(min=1)).expand_as(number),
         on * papr,
-        strength.where(~strong_first, -strength),
+        strength * (1 - 2 * strong_first),
         charging,
         papr.expand_as(charging),
     )

@@ -31,7 +31,7 @@ from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.quasi_newton import maximise
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
-_STEPS, _TOLERANCE = 50, 1e-5
+_STEPS, _TOLERANCE = 120, 1e-6
 _SOFTNESS = 3e-3  # of a slot's price, over which the corners are rounded for the descent
 _ROUNDING = 1e-11
 _FIRST_ROOT = 0.7  # of a price over its unit

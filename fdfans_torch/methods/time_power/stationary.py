@@ -238,7 +238,7 @@ def _interior(link: AssignedLink, start: Schedule, gap: float) -> Tensor:
     levels = start.relative_power / papr[:, None]
     levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1)
     levels = levels.minimum(1 - ((1 - waking) / 8).clamp(max=gap))
-    least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.shape[1]
+    least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.sum(1, True)
     time = start.time.maximum(least) * used
     time = time / (time.sum(1, True) / (1 - gap)).clamp(min=1)
     excess = ((time * levels).sum(1, True) * papr[:, None] / (1 - gap)).clamp(min=1)

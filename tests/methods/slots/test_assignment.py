@@ -105,3 +105,21 @@ def test_an_instance_has_the_same_slots_in_any_batch():
     whole, alone = fd.solve(problem, AT_REST), fd.solve(problem[2], AT_REST)
     assert torch.equal(whole.allocation.slot[2], alone.allocation.slot[0])
     torch.testing.assert_close(whole.value[2:], alone.value, rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("keys", [{"access": "zf"}, {"access": "sic", "causal": True}], ids=str)
+def test_padding_changes_no_schedule(keys):
+    problem = sample(users=5, objective="max_min", **keys)
+    padded = fd.Problem.cat([problem, sample(1, users=7, objective="max_min", **keys)])[:2]
+    wanted, found = (fd.solve(each, AT_REST) for each in (problem, padded))
+    torch.testing.assert_close(found.rates[:, :5], wanted.rates, rtol=1e-6, atol=0)
+    assert not found.allocation.slot[:, 5:].any()
+
+
+def test_a_user_who_barely_runs_sends_in_any_batch():
+    keys = {"nx": 4, "nz": 2, "groups": 2, "users": 5}
+    problem = fd.Scenario(**keys, standby_power_w=8e-6, sending_power_w=1e-4).sample(10)
+    best = best_values(problem[9], SCHEMES["fd_fans"].home(problem[9]), "fd_fans")
+    for batch in (problem[9], problem):
+        found = fd.solve(batch, AT_REST)
+        assert 0.999 * best < found.value[-1] < found.time_power_bound[-1] < 1.05 * best
