@@ -20,9 +20,10 @@ from fdfans_torch.methods.slots.places import Places
 from fdfans_torch.methods.time_power.stationary import stationary
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Schedule
-from fdfans_torch.numerics.batch import Batch, best_distinct, indices, put, where
-from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.numerics.batch import Batch, best_distinct, in_runs, indices, put, where
+from fdfans_torch.numerics.kernels import budget_for, in_pieces
 
+_GROUPINGS_AT_ONCE = {"cpu": 2**16, "other": 2**22}
 _OPENING_GAP = 3e-2
 _LEAST_LEVEL = 0.01  # of the peak, so that a silent slot may begin to radiate
 _LEAST_ESTIMATED_GAIN = 1e-3
@@ -35,6 +36,12 @@ class Solved(Batch):
     schedule: Schedule
     merit: Tensor  # [B] as in `Goal.standing`
     multipliers: Multipliers
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials(Batch):
+    schedule: Schedule  # [B·N]
+    gains: Tensor  # [B, N]
 
 
 class Breadth(NamedTuple):
@@ -146,10 +153,13 @@ def improved(link: AssignedLink, found: Solved, live: Tensor, breadth: Breadth) 
 
 
 def _from_groupings(link: AssignedLink, live: Tensor, breadth: Breadth) -> Solved:
-    places = breadth.groupings(link, live)
-    taken = torch.ones_like(live[:, :1]).expand(-1, len(places) // len(link))
-    budget = torch.ones_like(link.papr[:, None])
-    starts, gains = _ranked(link, places, taken, budget, breadth.openings)
+    def best(link: AssignedLink, live: Tensor) -> _Trials:
+        places, budget = breadth.groupings(link, live), torch.ones_like(link.papr[:, None])
+        taken = torch.ones_like(live[:, :1]).expand(-1, len(places) // len(link))
+        return _Trials(*_ranked(link, places, taken, budget, breadth.openings))
+
+    size = budget_for(live.device, _GROUPINGS_AT_ONCE) // len(breadth.groupings(link[:1], live[:1]))
+    starts, gains = vars(in_runs(best, size, link, live)).values()
     owners = torch.arange(len(link), device=live.device).repeat_interleave(gains.shape[1])
     tried = gains >= gains[:, :1] - 2 * breadth.doubt
     index = indices(tried.flatten())

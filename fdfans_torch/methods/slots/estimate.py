@@ -121,7 +121,8 @@ def estimated(
         return slots, kept, (kept * sinr).clamp(min=_LEAST_SINR), 1 / root
 
     kept = None
-    for _ in range(_STEPS):
+    # Draws bend the rates more, which shortens each step.
+    for _ in range(2 * _STEPS if link.consumes else _STEPS):
         slots, kept, sinr, per_spent = heard(time, power, kept)
         efficiency = sinr.log1p()
         _, weight, bent = objective(slots.time * efficiency + TINY, slot)

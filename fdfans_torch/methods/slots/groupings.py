@@ -9,6 +9,7 @@ with pivoting.
 import functools
 import itertools
 import math
+from collections.abc import Iterator
 
 import torch
 from torch import Tensor
@@ -86,42 +87,52 @@ def greedy_places(link: AssignedLink, live: Tensor) -> Places:
     return Places(*(part.flatten(0, 2) for part in parts))
 
 
-@functools.cache
-def _listed(
-    users: int, limit: int, causal: bool, ordered: bool, idle: bool
-) -> list[list[tuple[int, ...]]]:
-    """Each user's slot and rank of decoding, in all assignments that can differ in their rates."""
-    rows = []
+def _assignments(users: int, limit: int, causal: bool, idle: bool) -> Iterator[list[list[int]]]:
+    """The users of each slot. Without causality the slots come in one order only."""
     for slot in itertools.product(range(not idle, users + 1), repeat=users):
         used = list(dict.fromkeys(filter(None, slot)))
-        if (sorted(used) if causal else used) != list(range(1, len(used) + 1)):
-            continue
-        groups = [[k for k in range(users) if slot[k] == each] for each in used]
-        if 0 < max(map(len, groups), default=0) <= limit:
-            orders = (itertools.permutations(each) if ordered else [each] for each in groups)
-            for chosen in itertools.product(*orders):
-                turn = {k: rank for group in chosen for rank, k in enumerate(group)}
-                rows.append([slot, tuple(turn.get(k, 0) for k in range(users))])
-    return rows
+        groups = [[k for k in range(users) if slot[k] == each] for each in sorted(used)]
+        gapless = (sorted(used) if causal else used) == list(range(1, len(used) + 1))
+        if gapless and 0 < max(map(len, groups), default=0) <= limit:
+            yield groups
+
+
+@functools.lru_cache(16)
+@torch.inference_mode(False)
+def _listed(
+    users: int, limit: int, causal: bool, idle: bool, ordered: bool, silent: bool
+) -> Tensor:
+    """[N, 3, K]: each user's slot, rank of decoding, and whether its slot radiates.
+
+    Under causality early energy serves more users, so only the first few slots radiate.
+    """
+    rows = []
+    for groups in _assignments(users, limit, causal, idle):
+        orders = (itertools.permutations(each) if ordered else [each] for each in groups)
+        patterns = list(
+            itertools.product([0] if silent or len(groups) == 1 else [0, 1], repeat=len(groups))
+        )
+        patterns = [on for on in patterns if not causal or list(on) == sorted(on, reverse=True)]
+        for turns, on in itertools.product(itertools.product(*orders), patterns):
+            row = [(0, 0, 0)] * users
+            for number, group in enumerate(turns):
+                for rank, user in enumerate(group):
+                    row[user] = number + 1, rank, on[number]
+            rows.append(row)
+    return torch.tensor(rows, device="cpu").mT
 
 
 def all_places(link: AssignedLink, live: Tensor) -> Places:
-    """As `greedy_places`, but every assignment. No slot, all, or one half of them radiate."""
-    rows = _listed(live.shape[1], link.limit, link.causal, link.receiver.is_ordered, link.consumes)
-    slot, order = torch.tensor(rows, device="cpu").to(live.device).unbind(1)
-    # From here on the axes are [B, patterns, assignments, K].
-    label, papr = slot * live[:, None, None], link.papr[:, None, None, None]
-    early, count = (
-        2 * label <= label.amax(3, keepdim=True),
-        1 if link.half_duplex else 4 - link.causal,
-    )
-    power = torch.cat(
-        (0 * papr * early, torch.ones_like(papr * early), papr * early, papr * ~early)[:count], 1
-    )
-    charging = _charging((power * label).any(3, keepdim=True), papr)
-    share = (1 - charging) / (label > 0).sum(3, keepdim=True).clamp(min=1)
+    """As `greedy_places`, but every assignment with every pattern of radiating slots."""
+    kind = link.causal, link.consumes, link.receiver.is_ordered, link.half_duplex
+    slot, order, on = _listed(live.shape[1], link.limit, *kind).to(live.device).unbind(1)
+    # From here on the axes are [B, N, K]. If all slots radiate, the budget allows only its mean.
+    label, papr = slot * live[:, None], link.papr[:, None, None]
+    power = on * papr.where((on == slot.sign()).all(1, keepdim=True).logical_not(), 1.0)
+    charging = _charging(on.any(1, keepdim=True) > 0, papr)
+    share = (1 - charging) / (label > 0).sum(2, keepdim=True).clamp(min=1)
     parts = torch.broadcast_tensors(label, share, power, order.double())
-    return Places(*(part.flatten(0, 2) for part in (*parts, charging, papr.expand_as(charging))))
+    return Places(*(part.flatten(0, 1) for part in (*parts, charging, papr.expand_as(charging))))
 
 
 def _charging(radiates: Tensor, papr: Tensor) -> Tensor:

@@ -228,16 +228,18 @@ def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
     return iterate(_step, start, fixed, limit=_ITERATIONS)
 
 
-def _interior(link: AssignedLink, start: Schedule, gap: float) -> Tensor:
+def _interior(link: AssignedLink, start: Schedule, first_gap: float) -> Tensor:
     """x near a schedule, with positive times in slot 0 and in those of its users."""
     (slot, _), papr, harvest = start.assignment, link.papr, link.harvest
     used = torch.zeros_like(start.time).scatter_(1, pad(slot, (1, 0)), 1.0)
-    # Below its harvester's floor a user has no slope, so the power stays above what wakes it.
+    # A user who gets nothing to send with has no slope that leads back, so the step inside is
+    # shorter than what any user has to spare.
     brightest = harvest.received.where(harvest.shares[:, None] > 0, 0.0).amax(2) * papr[:, None]
-    waking = (harvest.harvester.sensitivity / brightest).where(slot > 0, 0.0).amax(1, True)
+    needed = harvest.harvester.sensitivity / brightest
+    needed = needed.maximum(link.floor() / link.most_harvested()) if link.consumes else needed
+    gap = ((1 - needed.where(slot > 0, 0.0).amax(1, True)) / 8).clamp(LAST_GAP, first_gap)
     levels = start.relative_power / papr[:, None]
-    levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1)
-    levels = levels.minimum(1 - ((1 - waking) / 8).clamp(max=gap))
+    levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1).minimum(1 - gap)
     least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.sum(1, True)
     time = start.time.maximum(least) * used
     time = time / (time.sum(1, True) / (1 - gap)).clamp(min=1)
@@ -261,7 +263,8 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     exact = ExactRates.of(link, inner, point.chunk(2, 1)[1] > 0)
 
     def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
-        common = (program.level + program.logarithmic > 0) & live
+        # Steps jam where a slot and what is left to send with vanish together, so R stays above 0.
+        common = ((program.level + program.logarithmic > 0) | link.consumes) & live
         counted = pad(torch.cat((point > 0, common, floors > 0), 1), (0, 2), value=True)
         limits = (torch.full_like(link.papr, each) for each in (enough, last_gap))
         return _Fixed(exact, program, floors, counted.to(floors.dtype), *limits)
