@@ -1,6 +1,6 @@
 """A quick estimate of an assignment's worth, by which only the best few need to be solved.
 
-The slots' powers and the receiver's γ stay fixed, and a few Newton steps in ln δ balance the times.
+The slots' powers stay fixed, and a few Newton steps in ln δ balance the times.
 With each user's weight λ = ∂F/∂R, its ℓ = ln(1 + s), q = s/(1 + s) and c = −∂ln λ/∂ln R, slot i has
 
     the slope      Σ λ·(ℓ − q)               over its own users, and their gain from its energy,
@@ -28,6 +28,7 @@ _STEPS, _LONGEST_STEP = 6, 1.2
 _DAMPING = 0.05  # of a slot's time, which is added to its curvature
 _SHARPNESS, _PENALTY = 10.0, 2.0
 _RIDGE = 1e-3  # since the two budgets are one where all slots have the same power
+_REFRESH = 3  # steps, after which a γ that follows the SINRs is worked out again
 _CORNER = 0.1  # of the energy harvested
 _LEAST_SINR = 1e-30
 
@@ -84,11 +85,23 @@ def _time_step(time: Tensor, power: Tensor, slope: Tensor, bend: Tensor, budget:
     return time / time.sum(1, keepdim=True).clamp(min=1)
 
 
+def _kept(link: AssignedLink, schedule: Schedule, sinr: Tensor) -> tuple[Tensor, Tensor | float]:
+    """γ [B, K] at the SINRs without interference, and the power κ of those that a SINR follows."""
+    if link.signatures is None:
+        return torch.ones_like(sinr), 1.0
+    (slot, order), gram = schedule.assignment, link.signatures.gram
+    found = link.receiver.separation(gram, slot, sinr * link.sinr_gap[:, None], order)
+    kept = found.gains(gram)
+    return kept, (
+        1 - found.leakage.sum(2) / (kept + TINY)
+    ).relu() if link.receiver.weighs_noise else 1.0
+
+
 def estimated(
     link: AssignedLink, schedule: Schedule, budget: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """F [B], with the times and powers [B, K+1] that give it. `budget` [B, 1] limits the energy."""
-    slot, order = schedule.assignment
+    slot, _ = schedule.assignment
     count, program, required = int(slot.max()) + 1, link.goal.program(), link.goal.required
     level = program.level if link.goal.objective.is_common_rate else None
     required = None if required is None else required * NATS_PER_BIT
@@ -102,32 +115,27 @@ def estimated(
         link.harvest.scale * torch.stack((link.floor(), link.sending)),
     )
 
-    def heard(
-        time: Tensor, power: Tensor, kept: Tensor | None
-    ) -> tuple[Slots, Tensor, Tensor, Tensor]:
-        """The slots, γ/N, the SINRs, and ∂ln SINR/∂e. γ is worked out unless it is given."""
+    def alone(time: Tensor, power: Tensor) -> tuple[Slots, Tensor, Tensor]:
+        """The slots, the SINRs without interference, and their ∂ln/∂e."""
         slots = Slots.of(time, power, slot, link.causal)
         spent = root = gain * slots.energy + TINY
         if link.consumes:  # a hyperbola for max(0, e) leaves a slope to a user who has nothing
             excess = spent - standby - sending * slots.time
             root = excess.hypot(_CORNER * spent)
             spent = (excess + root) / 2
-        sinr = spent / (slots.time + TINY)
-        if kept is None:
-            kept = 1 / (1 + link.inr[:, None] * slots.power)
-            if link.signatures is not None:
-                gram, true = link.signatures.gram, sinr * kept * link.sinr_gap[:, None]
-                kept = kept * link.receiver.separation(gram, slot, true, order).gains(gram)
-        return slots, kept, (kept * sinr).clamp(min=_LEAST_SINR), 1 / root
+        sinr = spent / ((1 + link.inr[:, None] * slots.power) * slots.time + TINY)
+        return slots, sinr.clamp(min=_LEAST_SINR), 1 / root
 
-    kept = None
     # Draws bend the rates more, which shortens each step.
-    for _ in range(2 * _STEPS if link.consumes else _STEPS):
-        slots, kept, sinr, per_spent = heard(time, power, kept)
+    for step in range(2 * _STEPS if link.consumes else _STEPS):
+        slots, sinr, per_spent = alone(time, power)
+        if step == 0 or (link.receiver.weighs_noise and step % _REFRESH == 0):
+            kept, steepness = _kept(link, schedule, first := sinr)
+        sinr = (kept * first * (sinr / first) ** steepness).clamp(min=_LEAST_SINR)
         efficiency = sinr.log1p()
         _, weight, bent = objective(slots.time * efficiency + TINY, slot)
         # The elasticities of R in the SINR, in its own time, and in the energy that reaches it.
-        by_sinr, energy = sinr / ((1 + sinr) * efficiency), slots.energy + TINY
+        by_sinr, energy = steepness * sinr / ((1 + sinr) * efficiency), slots.energy + TINY
         by_time = 1 - by_sinr * (1 + per_spent * sending * slots.time)
         by_energy, concave = by_sinr * per_spent * gain * slots.energy, weight * efficiency
         columns = (
@@ -141,6 +149,7 @@ def estimated(
         slope, bend = (sums[:, :2] + given).unbind(1)
         time = _time_step(time, power, slope, bend, budget)
     power = power * (budget / (time * power).sum(1, keepdim=True)).clamp(max=1)
-    slots, _, sinr, _ = heard(time, power, None if link.receiver.weighs_noise else kept)
+    slots, sinr, _ = alone(time, power)
+    sinr = sinr * (_kept(link, schedule, sinr)[0] if link.receiver.weighs_noise else kept)
     value, *_ = objective(slots.time * sinr.log1p() + TINY, slot)
     return value.nan_to_num(-torch.inf), widened(time, slot.shape[1]), widened(power, slot.shape[1])
