@@ -42,7 +42,12 @@ def _shortfalls(needed: Tensor, rates: Tensor, slot: Tensor) -> Tensor:
 
 
 def _objective(
-    program: Program, level: Tensor | None, required: Tensor | None, rates: Tensor, slot: Tensor
+    program: Program,
+    level: Tensor | None,
+    required: Tensor | None,
+    slot: Tensor,
+    rates: Tensor,
+    sharpness: float,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """F [B], and λ·R and c·λ·R [B, K], for rates in nats. A `level` is that of a minimum."""
     if level is None:
@@ -52,15 +57,15 @@ def _objective(
         weight = program.linear * rates / (earned + TINY) + bent
     else:
         short = _shortfalls(level, rates, slot)
-        weight = (_SHARPNESS * short).softmax(1) * level.sign()
-        value, bent = -(weight * short).sum(1), (1 + _SHARPNESS) * weight
+        weight = (sharpness * short).softmax(1) * level.sign()
+        value, bent = -(weight * short).sum(1), (1 + sharpness) * weight
     if required is not None:
-        short = _SHARPNESS * _shortfalls(required, rates, slot)
-        value = value - _PENALTY / _SHARPNESS * softplus(short).sum(1)
+        short = sharpness * _shortfalls(required, rates, slot)
+        value = value - _PENALTY / sharpness * softplus(short).sum(1)
         pull = _PENALTY * short.sigmoid()
         weight, bent = (
             weight + pull,
-            bent + pull * (1 + _SHARPNESS * (-short).sigmoid().clamp(min=0.3)),
+            bent + pull * (1 + sharpness * (-short).sigmoid().clamp(min=0.3)),
         )
     return value, weight, bent
 
@@ -107,7 +112,7 @@ def estimated(
     required = None if required is None else required * NATS_PER_BIT
     if link.goal.objective.needs_rates:  # the higher their share, the less power will do
         level, required = required, None
-    objective = partial(_objective, program, level, required)
+    objective = partial(_objective, program, level, required, slot)
     time, power = schedule.time[:, :count], schedule.relative_power[:, :count]
     own, counted = members(slot, count), harvesting_slots(time, link.causal).to(time.dtype)
     gain, (standby, sending) = (
@@ -127,13 +132,14 @@ def estimated(
         return slots, sinr.clamp(min=_LEAST_SINR), 1 / root
 
     # Draws bend the rates more, which shortens each step.
-    for step in range(2 * _STEPS if link.consumes else _STEPS):
+    for step in range(steps := 2 * _STEPS if link.consumes else _STEPS):
+        sharpness = _SHARPNESS ** (step / (steps - 1))  # a sharp minimum allows only short steps
         slots, sinr, per_spent = alone(time, power)
         if step == 0 or (link.receiver.weighs_noise and step % _REFRESH == 0):
             kept, steepness = _kept(link, schedule, first := sinr)
         sinr = (kept * first * (sinr / first) ** steepness).clamp(min=_LEAST_SINR)
         efficiency = sinr.log1p()
-        _, weight, bent = objective(slots.time * efficiency + TINY, slot)
+        _, weight, bent = objective(slots.time * efficiency + TINY, sharpness)
         # The elasticities of R in the SINR, in its own time, and in the energy that reaches it.
         by_sinr, energy = steepness * sinr / ((1 + sinr) * efficiency), slots.energy + TINY
         by_time = 1 - by_sinr * (1 + per_spent * sending * slots.time)
@@ -151,5 +157,5 @@ def estimated(
     power = power * (budget / (time * power).sum(1, keepdim=True)).clamp(max=1)
     slots, sinr, _ = alone(time, power)
     sinr = sinr * (_kept(link, schedule, sinr)[0] if link.receiver.weighs_noise else kept)
-    value, *_ = objective(slots.time * sinr.log1p() + TINY, slot)
+    value, *_ = objective(slots.time * sinr.log1p() + TINY, _SHARPNESS)
     return value.nan_to_num(-torch.inf), widened(time, slot.shape[1]), widened(power, slot.shape[1])
