@@ -31,7 +31,7 @@ def role_prices(problem: Problem, solution: Solution) -> tuple[Tensor, Tensor]:
         (per_gain,) = torch.autograd.grad((weights * link.rates(schedule)).sum(), downlink.gains)
     return (
         _tx_prices(problem, layout, gains, _finite(per_gain)),
-        _rx_prices(link.detach(), schedule.assigned(), weights, gains.uplink),
+        _rx_prices(link.detach(), schedule, weights, gains.uplink),
     )
 
 
@@ -58,10 +58,10 @@ def _rx_prices(link: AssignedLink, schedule: Schedule, weights: Tensor, uplink: 
     per_logarithm = link.sensitivities(schedule, weights)[0]
     if link.signatures is None:
         return _finite(per_logarithm / uplink)
-    assert schedule.slot is not None and schedule.order is not None
+    slot, order = schedule.assignment
     alone, gram = link.replace(signatures=None).sending_under(schedule), link.signatures.gram
     snr = alone.snr * alone.slots.sinr_per_snr(link.inr) * link.sinr_gap[:, None]
-    found = link.receiver.separation(gram, schedule.slot, snr, schedule.order)
+    found = link.receiver.separation(gram, slot, snr, order)
     # These combiners are for channels with a norm of 1.
     scale = (per_logarithm / found.gains(gram)).sqrt()[..., None] * uplink.rsqrt()[:, None]
     return _finite(scale * found.combiners)

@@ -298,7 +298,8 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     earned = (program.linear * link.rates(schedule)).sum(-1) * NATS_PER_BIT
     price = program.energy_price + earned / (schedule.spent + program.overhead)
     prices = price / NATS_PER_BIT, dual[:, -1] / NATS_PER_BIT
-    return Stationary(schedule, weights + common, floor_weights, *prices)
+    weights = weights + common * (program.level + program.logarithmic > 0)
+    return Stationary(schedule, weights, floor_weights, *prices)
 
 
 def stationary(
