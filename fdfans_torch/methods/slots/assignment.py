@@ -87,17 +87,18 @@ def _ranked(
 
     `taken` [B, N] says whose the places are. The estimates are relative to each instance's first.
     """
-    owners, light, trials = taken.nonzero()[:, 0], link.without_channels(), places.schedule()
+    owners, light = taken.nonzero()[:, 0], link.without_channels()
 
-    def estimate(owners: Tensor, trials: Schedule) -> tuple[Tensor, Tensor, Tensor]:
-        return estimated(light[owners], trials, budget[owners])
+    def estimate(owners: Tensor, places: Places) -> tuple[Tensor, ...]:
+        trials = places.schedule()
+        return *estimated(light[owners], trials, budget[owners]), *trials.assignment
 
-    values, time, power = in_pieces(estimate, link.snr.shape[1] ** 2 // 2, owners, trials)
+    values, *trials = in_pieces(estimate, link.snr.shape[1] ** 2 // 2, owners, places)
     table = values.new_full(taken.shape, -math.inf).masked_scatter(taken, values)
     best = best_distinct(table, count, absolute=True)
     numbers = (taken.flatten().cumsum(0) - 1).view_as(taken).gather(1, best).flatten()
     gains = (table - table[:, :1].nan_to_num()).gather(1, best)
-    return trials.replace(time=time, relative_power=power)[numbers], gains
+    return Schedule(*trials)[numbers], gains
 
 
 def _best_neighbours(
