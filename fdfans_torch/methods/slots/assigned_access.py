@@ -36,8 +36,9 @@ def _breadth(link: AssignedLink) -> Breadth:
     """For a full effort. A sum of rates is estimated well, if γ does not follow the SINRs."""
     if (users := link.snr.shape[1]) <= _FEW_USERS:
         return _ALL_ESTIMATED
-    easy = link.goal.is_weighted_sum and not link.receiver.weighs_noise
-    return _NARROW if easy or users > _MANY_USERS else _WIDE
+    if users > _MANY_USERS:
+        return _NARROW._replace(openings=1)
+    return _NARROW if link.goal.is_weighted_sum and not link.receiver.weighs_noise else _WIDE
 
 
 def _exact(link: AssignedLink, found: Solved) -> Solved:
