@@ -69,7 +69,8 @@ class SharedUplink(Uplink):
         return (2 * users + 1) * users
 
     def with_sums(self, sums: Tensor, channel: Tensor, rx: Tensor) -> Tensor:
-        gram = (channel[:, None] * rx[:, :, None]).flatten(1, 2) @ channel.mH
+        rows = (channel[:, None] * rx.to(channel.dtype)[:, :, None]).flatten(1, 2)
+        gram = rows @ channel.mH.resolve_conj().contiguous()
         return torch.cat((torch.view_as_real(gram).view(*rx.shape[:2], -1), sums), 2)
 
     def orthogonal(self, sums: Tensor) -> Tensor:

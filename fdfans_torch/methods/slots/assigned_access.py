@@ -27,7 +27,7 @@ _FEW_USERS, _MANY_USERS = 5, 16
 _ROUGH = Breadth(greedy_places, openings=1, estimated_steps=1, solved_steps=0, gap=2e-3)
 _ALL_ESTIMATED = Breadth(all_places, openings=16, estimated_steps=0, trials=8, doubt=0.15)
 _WIDE = Breadth(greedy_places, openings=8, trials=8, doubt=0.15)
-_NARROW = Breadth(greedy_places, openings=4, trials=4, doubt=0.03)
+_NARROW = Breadth(greedy_places, openings=2, trials=4, doubt=0.02)
 _NEARBY_GAP = 1e-4
 _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
 
