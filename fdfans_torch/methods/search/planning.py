@@ -81,6 +81,8 @@ def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> Sear
     Many moves at once would make them parallel again, so each step tries fewer too. Where TX
     antennas have no peaks to seek, their slopes are too slight for a climb beside the others.
     """
+    if problem.paths == 1 and not free.beams:  # only the users' directions shape the fields
+        plan = plan.replace(first_step=1 / 3, last_step=1 / 3)
     return plan.replace(
         shifted_start=False,
         scattered_starts=max(plan.scattered_starts, 3),
@@ -88,7 +90,7 @@ def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> Sear
         passes=max(plan.passes, 3) if plan.passes else 0,
         exchange_steps=3,
         opening_steps=3,
-        trials=4,
+        trials=3,
         kept_model=False,
         polish_steps=max(plan.polish_steps, 90),
         tolerance=1e-7,
