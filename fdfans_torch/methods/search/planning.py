@@ -220,7 +220,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
     more = max(min(_THOROUGH_ANTENNAS // problem.array.size, 48) // 2, 2)
     # Without peaks there are few optima. In boxes of their own, antennas are in nobody's way.
     more = more if has_peaks(problem) and not problem.array.independent else 2
-    crowded = has_peaks(problem) and _is_crowded(problem.array)
+    # Under coupling, an antenna that jumps on top of another meets slopes without a limit.
+    jumps = has_peaks(problem) and _is_crowded(problem.array) and not is_coupled(problem)
     plan = usual.replace(
         stretched_starts=min(2 * usual.stretched_starts + more, MOST_STARTS),
         scattered_starts=min(2 * usual.scattered_starts + more, MOST_STARTS),
@@ -236,8 +237,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         polish_steps=max(usual.polish_steps, 24),  # a longer ascent would amplify rounding
         last_softness=0.002,
         precise=True,
-        jump_copies=12 * crowded,
-        restarts=int(crowded),
+        jump_copies=12 * jumps,
+        restarts=int(jumps),
     )
     # Under chosen beams the number of starts matters more than how finely each is searched.
     if free.beams and not usual.passes and usual.own_starts and free.positions:
@@ -245,7 +246,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             stretched_starts=120,
             scattered_starts=180,
             finalists=3,
-            jump_copies=256,
+            jump_copies=256 * jumps,
             stages=10,
             polish_steps=20,
             first_beams=2,
