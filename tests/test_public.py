@@ -15,11 +15,12 @@ MEMBERS = {
     "source_gains weights conversion_efficiency required_rates user_mask user_names instance_id "
     "p_avg p_peak noise tau sinr_gap csi_loss array wavelength pathloss_exponent si_model "
     "bandwidth circuit_power wavefront objective enforce_rates beam harvester "
-    "gain_errors direction_errors access users_per_slot causal standby_power sending_power",
+    "gain_errors direction_errors access users_per_slot causal standby_power sending_power "
+    "travel_per_block block_length motor_power rate_margin knowledge prior site_id",
     "Solution": BATCH + "allocation rates wsr time_power_bound upper_bound rest_wsr history "
     "iterations status proposals scheme provenance value rest_value",
     "Solver": "preset replace time_power positions roles beams wavefront thorough options plan "
-    "rounds tolerance seed compile batch_size",
+    "samples rounds tolerance seed compile batch_size",
     "WarmStart": "load",
 }
 PROBLEM = fd.Scenario(nx=2, nz=2, groups=2, users=2).sample(3)

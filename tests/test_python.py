@@ -36,7 +36,7 @@ def test_read_solve_and_tables_give_what_the_command_writes(run):
     with pytest.warns(UserWarning) as caught:
         problem = fd.read(site, SCENARIO, seed=3, draws=2)
     assert [f"warning: {each.message}" for each in caught] == warned.splitlines()
-    tables = fd.tables(problem, fd.solve(problem, scheme="fd_fixed"))
+    tables = fd.tables(problem, fd.solve(problem, fd.Solver(seed=3), scheme="fd_fixed"))
     assert_holds("out/users.csv", tables.users)
     assert_holds("out/instances.csv", tables.instances)
 

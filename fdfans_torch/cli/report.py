@@ -2,6 +2,7 @@
 
 from fdfans_torch.cli.sections.hardware import hardware_rows
 from fdfans_torch.cli.sections.means import mean_rows, value_rows
+from fdfans_torch.cli.sections.moving import knowledge_rows, moving_rows
 from fdfans_torch.cli.sections.required_rates import required_rate_rows
 from fdfans_torch.cli.sections.site import site_rows
 from fdfans_torch.cli.sections.uplink import running_rows, uplink_rows
@@ -12,7 +13,7 @@ from fdfans_torch.cli.sections.work import work_rows
 # A section reads only the summary, and gives no rows where it has nothing to say.
 _PARAGRAPHS = (
     (value_rows, mean_rows),
-    (hardware_rows, uplink_rows),
+    (hardware_rows, knowledge_rows, moving_rows, uplink_rows),
     (site_rows, waking_rows, running_rows, required_rate_rows, work_rows),
 )
 _LABEL_WIDTH = 33

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
@@ -17,12 +18,13 @@ from fdfans_torch.runs.chunks import Chunks, Instances
 from fdfans_torch.runs.fingerprints import fingerprints
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.hardware import channel_terms, largest_batch, use_threads
-from fdfans_torch.runs.instances import instances_of
+from fdfans_torch.runs.instances import as_read, instances_of
 from fdfans_torch.runs.ranks import Ranks, joined
 from fdfans_torch.runs.run import open_run
 from fdfans_torch.runs.settings_record import CONFIG, SettingsRecord, kept_choices
 from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.runs.stored import is_stored
+from fdfans_torch.solving.foresight import Foresight
 from fdfans_torch.solving.solve import settle, solve_batches
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.progress import progress_bar
@@ -56,7 +58,8 @@ def _files(settings: SolveSettings) -> list[tuple[str, ...]]:
 
 def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> None:
     instances, warnings = instances_of(asked)
-    example = instances.part(0, 1)
+    asked, example = as_read(asked, instances), instances.part(0, 1)
+    foresight: dict[str, Foresight] = defaultdict(Foresight)
 
     def settled() -> SolveSettings:
         terms = channel_terms(example, largest_batch(instances.count, asked.solver.batch_size))
@@ -81,6 +84,7 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
             scheme=scheme,
             starter=starter if scheme == settings.scheme else None,
             precision=getattr(torch, settings.dtype),
+            foresight=foresight[scheme],
         )
         return Solution.cat(list(batches)).to("cpu")
 

@@ -85,6 +85,7 @@ class Access(ABC):
     def link(self, problem: Problem, layout: Layout, scheme: Scheme, gains: Gains) -> Link:
         """All that a schedule depends on at a layout. Its `rates` score any schedule."""
         link = link_at(problem, layout, gains).replace(half_duplex=scheme.half_duplex)
+        link = link.after_moving(problem, layout.positions, scheme)
         return self.extended(link, problem, scheme, gains)
 
     def extended(self, link: Link, problem: Problem, scheme: Scheme, gains: Gains) -> Link:
@@ -95,7 +96,7 @@ class Access(ABC):
     def schedule(
         self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
     ) -> Scheduled:
-        """Time and power for a valid link. `start` is the answer for a similar one."""
+        """Time and power for a valid link and a whole block. `start` is a similar link's answer."""
 
     @abstractmethod
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:

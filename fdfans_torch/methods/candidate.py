@@ -8,6 +8,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled, ScheduleMethod
 from fdfans_torch.methods.slots.assigned_access import ASSIGNED
+from fdfans_torch.methods.time_budget import schedule_in_time_budget
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import Gains, gains_of
@@ -46,7 +47,7 @@ class Candidate(Batch):
 
     def with_schedule(self, schedule: Schedule) -> Self:
         """With another schedule, such as a caller's own, wherever that is better."""
-        rates = self.link.rates(schedule)
+        rates = self.link.rates(schedule := self.link.fitted(schedule))
         merit = self.link.goal.standing(rates, schedule.spent).where(self.link.valid(), math.nan)
         scheduled = self.scheduled.replace(schedule=schedule)
         return self.or_better(self.replace(scheduled=scheduled, rates=rates, merit=merit))
@@ -81,8 +82,7 @@ def evaluate(
         awake, link = link.could_run(most), link.rounded(smoothing) if smoothing else link
         awake &= link.snr > 0
         link = link.replace(goal=goal.for_users(awake))
-    safe = link.harmless(valid)
-    found = access.schedule(safe, effort, start) if isinstance(effort, Effort) else effort(safe)
+    found = schedule_in_time_budget(access, link.harmless(valid), effort, start)
     rates = link.rates(found.schedule)
     if effort is Effort.ROUGH:
         merit = ranked(found.bound, goal.starved(awake))

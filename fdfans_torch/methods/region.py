@@ -1,6 +1,6 @@
 """Where the antennas may be: their boxes and their spacing. Lengths are in wavelengths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import torch
@@ -72,6 +72,7 @@ class Region:
     port_step: float  # 0 without ports
     independent: bool  # no two boxes come within the spacing
     wavelength: float  # m
+    moving_costs: bool  # so that a repair must not lengthen the longest move
     overshoot: float = _OVERSHOOT
 
     @classmethod
@@ -82,7 +83,8 @@ class Region:
         rest, low, high = (points.T.contiguous() for points in (rest, *corners))
         lengths = array.box_side / 2, array.min_spacing, array.port_step
         reach, spacing, port_step = (length / wavelength for length in lengths)
-        return cls(rest, low, high, reach, spacing, port_step, array.independent, wavelength)
+        kind = array.independent, wavelength, problem.travel_per_block > 0
+        return cls(rest, low, high, reach, spacing, port_step, *kind)
 
     @property
     def least_distance(self) -> float:
@@ -102,6 +104,17 @@ class Region:
                 for at, rest in zip((x, z), self.rest, strict=True)
             )
         return x, z
+
+    def _within(self, *longest: Tensor) -> Self:
+        """With boxes [2, B, M] that end at any longest move [B]."""
+        if not longest:
+            return self
+        limit, rest = longest[0][:, None], self.rest[:, None]
+        low, high = (
+            self.low[:, None].maximum(rest - limit),
+            self.high[:, None].minimum(rest + limit),
+        )
+        return replace(self, low=low, high=high)
 
     def colliding(self, x: Tensor, z: Tensor) -> Tensor:
         """[B, M]: which antennas, all in their boxes, are too near another."""
@@ -144,13 +157,15 @@ class Region:
         Antennas that still collide go back to the `feasible` positions, or if need be, all do.
         """
 
-        def step(state: _Repair, _: object) -> _Repair:
-            x, z = self.separate(state.x, state.z, _PUSHES)
+        def step(state: _Repair, limits: tuple[Tensor, ...]) -> _Repair:
+            x, z = self._within(*limits).separate(state.x, state.z, _PUSHES)
             x, z = choose(state.done, state.x, x), choose(state.done, state.z, z)
             return _Repair(self.spaced(x, z), x, z)
 
         x, z = self.clip(*(positions / self.wavelength).unbind(-1))
-        done, x, z = iterate(step, _Repair(self.spaced(x, z), x, z), (), limit=_REPAIR_STEPS)
+        moves = (torch.stack((x, z), 1) - self.rest,) if self.moving_costs else ()
+        limits = tuple(each.abs().amax((1, 2)) for each in moves)
+        done, x, z = iterate(step, _Repair(self.spaced(x, z), x, z), limits, limit=_REPAIR_STEPS)
         if done.all():
             return self.positions(x, z)
         old = feasible / self.wavelength

@@ -11,7 +11,7 @@ from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.physics.channel import WAVEFRONTS
 from fdfans_torch.support.errors import InputError, require_choice, require_number
-from fdfans_torch.support.limits import LARGEST_SEED
+from fdfans_torch.support.limits import LARGEST_SEED, MOST_SAMPLES
 from fdfans_torch.support.presets import preset_values
 from fdfans_torch.support.user_code import method_name
 
@@ -34,6 +34,7 @@ class Solver:
         wavefront: what positions and roles are designed on: "exact", "fresnel" or "planar".
         thorough: go on from the usual answer, with more starts on a finer grid.
         plan: keys of `SearchPlan` that take the place of the built-in search's own choice.
+        samples: how many channels a layout serves if it may not see the true one, or "auto".
         options: for the methods, which find them in `context.options`.
         rounds: the most rounds of the alternation.
         tolerance: a round that gains less than this share of the value is the last.
@@ -48,6 +49,7 @@ class Solver:
     beams: str | Callable[..., Any] = "search"
     wavefront: str = "exact"
     thorough: bool = False
+    samples: int | str = "auto"
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     plan: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     rounds: int = 50
@@ -68,6 +70,8 @@ class Solver:
             if not isinstance(value := getattr(self, key), Mapping):
                 raise InputError(f"solver.{key} cannot be {value!r}. Allowed: a mapping.")
         SearchPlan().replace(**{str(key): value for key, value in self.plan.items()})
+        if self.samples != "auto":
+            require_number("solver.samples", self.samples, 1, MOST_SAMPLES, whole=True)
         require_number("solver.rounds", self.rounds, 1, _LARGEST_SETTING, whole=True)
         require_number("solver.tolerance", self.tolerance, 0, _LARGEST_SETTING)
         require_number("seed", self.seed, 0, LARGEST_SEED, whole=True)

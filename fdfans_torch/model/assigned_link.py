@@ -100,6 +100,9 @@ class AssignedLink(Link):
     def rounded(self, width: float) -> Self:
         return super().rounded(width).replace(easing=width * self.consumes)
 
+    def in_units(self, time: Tensor, power: Tensor) -> Self:
+        return super().in_units(time, power).replace(standby=self.standby / time)
+
     def floor(self) -> Tensor:
         """The standby power [B, K]. If eased, it leaves every user something to send with."""
         if not self.easing:

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.fitting import fitted_allocation
+from fdfans_torch.model.moving import moving_cost
 from fdfans_torch.model.problem import Problem, planes
 from fdfans_torch.model.schemes import Scheme, find_scheme
 from fdfans_torch.model.traits import slot_limit
@@ -33,7 +34,7 @@ class Feasibility(Batch):
 
     Attributes:
         negative: the most negative time share, or power over its peak.
-        time_budget: share of the block above 1.
+        time_budget: share of the block above 1, with the time that moving takes.
         average_power, peak_power: excess relative to p_avg and to p_peak.
         half_duplex: power in an uplink slot, relative to p_peak.
         padded_users: their share of the block.
@@ -83,6 +84,7 @@ def _layout_violations(problem: Problem, layout: Layout, scheme: Scheme) -> dict
         "boxes": (layout.positions - scheme.project(problem, layout.positions)).abs().amax((1, 2)),
         "spacing": array.min_spacing - nearest.amin(-1).sqrt() * problem.wavelength,
         "roles": roles,
+        "time_budget": moving_cost(problem, layout.positions, scheme).time - 1,
         "beams": _beam_violation(layout),
     }
 
@@ -101,7 +103,7 @@ def _holds(problem: Problem, violations: dict[str, Tensor]) -> Tensor:
 
 
 def layout_feasible(problem: Problem, layout: Layout, scheme: Scheme) -> Tensor:
-    """[B]: whether boxes, spacing, roles and beams hold. False for a layout that is not finite."""
+    """[B]: whether it keeps the rules and is reached within a block. False if it is not finite."""
     return _holds(problem, _layout_violations(problem, layout, scheme))
 
 
@@ -117,9 +119,10 @@ def check(problem: Problem, allocation: Allocation, *, scheme: str = "fd_fans") 
     slot = allocation.slot
     assert slot is not None
     users = torch.zeros_like(time).scatter_add(1, slot, torch.ones_like(time))
-    violations = _layout_violations(problem, allocation.layout, definition) | {
+    violations = _layout_violations(problem, allocation.layout, definition)
+    violations |= {
         "negative": -torch.minimum(time, power).amin(-1),
-        "time_budget": time.sum(-1) - 1,
+        "time_budget": time.sum(-1) + violations["time_budget"],
         "average_power": (time * allocation.power).sum(-1) / problem.p_avg - 1,
         "peak_power": power.amax(-1) - 1,
         "half_duplex": power[:, 1:].amax(-1) * definition.half_duplex,

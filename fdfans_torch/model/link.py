@@ -9,7 +9,9 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import Gains, coupling_at, gains_of
+from fdfans_torch.model.moving import moving_cost, pays_for_moving
 from fdfans_torch.model.problem import Problem, interference_of
+from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.numerics.batch import Batch, map_tensors, where
 from fdfans_torch.numerics.floats import TINY
@@ -20,6 +22,8 @@ from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.rate import Slots
 from fdfans_torch.physics.receivers import RECEIVERS
+
+_LEAST_TIME = 1e-12  # of a block, so that a layout that is never reached can still be scored
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +124,7 @@ class Link(Batch):
     goal: Goal
     half_duplex: bool = False  # the station is silent in every uplink slot
     harvest: Harvest | None = None
+    time_budget: Tensor | None = None  # [B] the share a of the block that moving leaves, if any
 
     @property
     def weights(self) -> Tensor:
@@ -156,6 +161,41 @@ class Link(Batch):
             snr=self.snr * each,
             goal=self.goal.replace(required=None if required is None else required * each),
             harvest=self.harvest and self.harvest.replace(scale=self.harvest.scale * each),
+        )
+
+    def after_moving(self, problem: Problem, positions: Tensor, scheme: Scheme) -> Self:
+        """With the time that the way to positions [B, M, 2] leaves, and with the motors' power."""
+        if not pays_for_moving(problem, scheme):
+            return self
+        (time, power), terms = moving_cost(problem, positions, scheme), self.goal.terms
+        terms = terms.replace(circuit_power=terms.circuit_power + power / power_budget(problem))
+        left = (1 - time).clamp(min=_LEAST_TIME)
+        return self.replace(time_budget=left, goal=self.goal.replace(terms=terms))
+
+    def fitted(self, schedule: Schedule) -> Schedule:
+        """The schedule, with its slots shortened if they pass the time budget."""
+        if self.time_budget is None:
+            return schedule
+        share = (self.time_budget / schedule.time.sum(1)).clamp(max=1)
+        return schedule.replace(time=schedule.time * share[:, None])
+
+    def in_units(self, time: Tensor, power: Tensor) -> Self:
+        """The link whose block is the share a of this one's, and whose budget is b times as high.
+
+        a and b are [B, 1]. A schedule (δ, p) of that link is (a·δ, b·p) here, with a times the
+        rates and a·b times the energy.
+        """
+        terms, required, harvest = self.goal.terms, self.goal.required, self.harvest
+        energy = (time * power)[:, 0]
+        means = terms.circuit_power / energy, terms.average_power / energy
+        terms = Terms(terms.weights, *means, terms.bandwidth / power[:, 0])
+        return self.replace(
+            snr=self.snr * power,
+            inr=self.inr * power[:, 0],
+            papr=self.papr / power[:, 0],
+            goal=Goal(self.goal.objective, terms, None if required is None else required / time),
+            harvest=harvest and harvest.replace(received=harvest.received * power[..., None]),
+            time_budget=None,
         )
 
     def could_run(self, watts: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fdfans_torch.model.prior import Prior
 from fdfans_torch.model.ranges import RANGES, require_range
 from fdfans_torch.model.tracking import Original, is_tracked, originals_of, require_current
 from fdfans_torch.numerics.batch import Batch, as_tensor, columns_of
@@ -74,6 +75,12 @@ class Problem(Batch):
         gain_errors, direction_errors: None, or how an estimate of the sources errs: [B, K, L]
             complex shares of their gains, and [B, K, L, 2] radians of azimuth and zenith.
             `solve` and `allocate` design on that estimate, and score on the true sources.
+        travel_per_block: m, the motors' speed times `block_length` in s. 0 moves for free.
+        motor_power: W of one motor while it runs.
+        rate_margin: the design aims at this multiple of the required rates.
+        knowledge: what positions and roles see: its name, as in a scenario, but not "auto".
+        prior: what the scenario says of the channels that they do not see. Private.
+        site_id: None, or [B]: the id of the first draw of each instance's site.
     """
 
     source_positions: Tensor
@@ -108,7 +115,14 @@ class Problem(Batch):
     causal: bool = False
     standby_power: Tensor = dataclasses.field(default_factory=lambda: torch.zeros((), device="cpu"))
     sending_power: Tensor = dataclasses.field(default_factory=lambda: torch.zeros((), device="cpu"))
-    # Whether either of those may matter. A part of a batch keeps it, and so is solved alike.
+    travel_per_block: float = 0.0
+    block_length: float = 1.0
+    motor_power: float = 0.0
+    rate_margin: float = 1.0
+    knowledge: str = "channel"
+    prior: Prior | None = None
+    site_id: Tensor | None = None
+    # Whether any user's own draw may matter. A part of a batch keeps it, and so is solved alike.
     _consumes: bool | None = None
     # The tensors in autograd's graph from which fields were made.
     _originals: tuple[Original, ...] = ()
@@ -122,9 +136,9 @@ class Problem(Batch):
         require_type("harvester", self.harvester, Harvester)
         require_access(self.access, self.users_per_slot)
         require_type("causal", self.causal, bool)
-        for name in ("wavelength", "bandwidth"):
+        for name in ("wavelength", "bandwidth", "block_length"):
             require_number(name, getattr(self, name), 0, above=True)
-        for name in ("pathloss_exponent", "circuit_power"):
+        for name in ("pathloss_exponent", "circuit_power", "travel_per_block", "motor_power"):
             require_number(name, getattr(self, name), 0)
         vars(self)["source_positions"] = as_tensor(self.source_positions, torch.float64)
         gains = self.source_gains
@@ -146,6 +160,8 @@ class Problem(Batch):
                     name, shape + axes, self.dtype if axes else self.dtype.to_complex()
                 )
         self._spread_out("instance_id", shape[:1], torch.int64)
+        if self.site_id is not None:
+            self._spread_out("site_id", shape[:1], torch.int64)
         self._spread_out("user_mask", shape[:2], torch.bool)
         for name in PER_INSTANCE + PER_USER:
             self._spread_out(name, shape[: 1 if name in PER_INSTANCE else 2], self.dtype)
@@ -257,11 +273,17 @@ class Problem(Batch):
                     part.replace(**{name: 0.0}) if getattr(part, name) is None else part
                     for part in parts
                 ]
+        if any(part.site_id is not None for part in parts):
+            parts = [part.replace(site_id=site_ids(part)) for part in parts]
+        # Instances of different scenarios can be joined, unless their layouts need the scenario.
+        if len({part.prior for part in parts}) > 1 and parts[0].knowledge in ("channel", "paths"):
+            parts = [part.replace(prior=None) for part in parts]
         for name in (
             vars(parts[0]).keys() - columns_of(parts[0]).keys() - {"_originals", "_consumes"}
         ):
             if len(values := {getattr(part, name) for part in parts}) > 1:
-                found = " and ".join(sorted(map(str, values)))
+                found = "several" if name == "prior" else " and ".join(sorted(map(str, values)))
+                name = "the scenario that their samples come from" if name == "prior" else name
                 raise InputError(f"Problems in one batch must share {name}, not {found}.")
         users, paths = max(part.users for part in parts), max(part.paths for part in parts)
         joined = copy.copy(super().cat([padded(part, users, paths) for part in parts]))
@@ -275,6 +297,11 @@ def _wrong_shape(name: str, found: Sequence[int], wanted: Sequence[int]) -> Inpu
     return InputError(
         f"{name} has the shape {list(found)}, which does not fit {list(wanted)}.{advice}"
     )
+
+
+def site_ids(problem: Problem) -> Tensor:
+    """[B]: the same number for all draws of one site."""
+    return problem.instance_id if problem.site_id is None else problem.site_id
 
 
 def interference_of(problem: Problem) -> SelfInterference:

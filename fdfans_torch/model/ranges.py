@@ -34,6 +34,9 @@ RANGES = {
     "pathloss_exponent": Number(0, 10),
     "bandwidth": BANDWIDTH,
     "circuit_power": _QUANTITY,
+    "travel_per_block": _QUANTITY,
+    "motor_power": _QUANTITY,
+    "rate_margin": Number(1, HIGHEST_RATIO),
 }
 
 

@@ -9,9 +9,11 @@ from torch import Tensor
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.constraints import check, layout_feasible
 from fdfans_torch.model.fitting import fitted_allocation, fitted_layout
+from fdfans_torch.model.moving import moving_cost
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import indices, put
+from fdfans_torch.numerics.floats import TINY
 
 _Point = TypeVar("_Point", Layout, Allocation)
 _PUSHES = 500
@@ -54,11 +56,12 @@ def _snapped(problem: Problem, point: _Point, scheme: Scheme) -> _Point:
         )
     if isinstance(point, Layout):
         return point.replace(positions=_parted(problem, point, scheme))
-    time = point.time.clamp(min=0)
-    time = time / time.sum(-1, keepdim=True).clamp(min=1)
+    time, positions = point.time.clamp(min=0), _parted(problem, point.layout, scheme)
+    left = (1 - moving_cost(problem, positions, scheme).time[:, None]).clamp(min=TINY)
+    time = time / (time.sum(-1, keepdim=True) / left).clamp(min=1)
     power = point.power.clamp(min=0).minimum(problem.p_peak[:, None])
     power = power / ((time * power).sum(-1) / problem.p_avg).clamp(min=1)[:, None]
-    return point.replace(time=time, power=power, positions=_parted(problem, point.layout, scheme))
+    return point.replace(time=time, power=power, positions=positions)
 
 
 def _parted(problem: Problem, layout: Layout, scheme: Scheme) -> Tensor:

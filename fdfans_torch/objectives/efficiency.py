@@ -16,6 +16,7 @@ class Efficiency(Objective):
 
     label = "Efficiency of power spent"
     unit = difference_unit = "Mbit/J"
+    degree = 0
 
     def value(self, terms: Terms, rates: Tensor, spent: Tensor) -> Tensor:
         return terms.bandwidth * (terms.weights * rates).sum(-1) / (spent + terms.circuit_power)

@@ -16,6 +16,7 @@ class LeastPower(Objective):
     unit, difference_unit = "dBm", "dB"
     needs_rates = True
     curvature = 1.0
+    degree = 0
 
     def value(self, terms: Terms, rates: Tensor, spent: Tensor) -> Tensor:
         return (terms.average_power / spent.where(spent != 0, 1.0)).where(spent != 0, 0.0)

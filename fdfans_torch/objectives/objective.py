@@ -79,6 +79,8 @@ class Objective(ABC):
     # How a user's worth falls as its rate rises: 0 as for a sum, 1/2 as for a geometric mean, and
     # 1 as for a minimum. The layout methods use it.
     curvature: ClassVar[float] = 0.0
+    # If all rates and all mean powers are a times as high, the value is a to this power as high.
+    degree: ClassVar[int] = 1
 
     @abstractmethod
     def value(self, terms: Terms, rates: Tensor, spent: Tensor) -> Tensor:

@@ -5,10 +5,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from torch import Tensor
 
 from fdfans_torch.io.reports.readable import in_own_slot, required_rate_verdicts, sending_slots
 from fdfans_torch.model.allocation import Solution
+from fdfans_torch.model.moving import moving_cost
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.plots.style import BLUE, GREY, ORANGE, PALE, SKY, VERMILION, Picture, shortened
 
@@ -43,9 +46,29 @@ def schedule_figure(problem: Problem, solution: Solution) -> Figure:
     return figure
 
 
+def _starts(problem: Problem, solution: Solution) -> Tensor:
+    """Of the slots [K+1], as shares of the block. The antennas move first."""
+    time, positions = solution.allocation.time[0], solution.allocation.positions
+    return (
+        time.cumsum(0) - time + moving_cost(problem, positions, find_scheme(solution.scheme)).time
+    )
+
+
 def _draw_power(axes: Axes, problem: Problem, solution: Solution) -> None:
     time, power = solution.allocation.time[0], solution.allocation.power[0]
-    peak, starts = float(problem.p_peak), time.cumsum(0) - time
+    peak, starts = float(problem.p_peak), _starts(problem, solution)
+    if moving := float(starts[0]):
+        axes.bar(
+            0,
+            1.15 * peak,
+            moving,
+            align="edge",
+            fill=False,
+            hatch="///",
+            ec=GREY,
+            lw=0,
+            label="moving",
+        )
     named, used = set(), set(sending_slots(solution.allocation, solution.rates)[0].tolist()) - {0}
     for slot in time.nonzero()[:, 0].tolist():
         start, share = float(starts[slot]), float(time[slot])
@@ -62,13 +85,16 @@ def _draw_power(axes: Axes, problem: Problem, solution: Solution) -> None:
     axes.axhline(float(problem.p_avg), color="black", linestyle="--", lw=1, label="average limit")
     axes.set(xlim=(0, 1), ylim=(0, 1.15 * peak))
     _label_in_one_unit(axes, "station power", "W")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
 
 
 def _draw_timeline(axes: Axes, problem: Problem, solution: Solution) -> None:
     """A row for each user, with a bar over its slot. Bars above each other share one."""
     time, order = solution.allocation.time[0], solution.allocation.decoding_order
-    slots, starts = sending_slots(solution.allocation, solution.rates)[0], time.cumsum(0) - time
+    slots, starts = (
+        sending_slots(solution.allocation, solution.rates)[0],
+        _starts(problem, solution),
+    )
     users = problem.user_mask[0].nonzero()[:, 0].tolist()
     size, ranked = min(9, 220 / len(users)), False
     for row, user in enumerate(users):

@@ -1,6 +1,7 @@
 """The instances that a command's settings ask for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from fdfans_torch.io.inputs.cautions import cautions
 from fdfans_torch.io.inputs.input_file import read_input
@@ -16,6 +17,15 @@ from fdfans_torch.support.words import counted
 _INSPECTED_SOURCES = 100_000
 
 
+def as_read(settings: SolveSettings, instances: Instances) -> SolveSettings:
+    """The settings with what `auto` came to for the knowledge and the draws."""
+    scenario = settings.scenario.replace(knowledge=instances.sample.knowledge)
+    draws = 1 if settings.input is None else instances.count // len(instances.sample)
+    return replace(
+        settings, scenario=scenario, draws=draws if settings.draws == "auto" else settings.draws
+    )
+
+
 def instances_of(settings: SolveSettings) -> tuple[Instances, list[str]]:
     """The instances, and the warnings about them."""
     scenario, seed, first = settings.scenario, settings.solver.seed, settings.first_instance
@@ -28,7 +38,7 @@ def instances_of(settings: SolveSettings) -> tuple[Instances, list[str]]:
         few = max(1, _INSPECTED_SOURCES // (scenario.users * paths_of(scenario)))
         sample = drawn(0, min(settings.instances, few))
         warnings = cautions(scenario, sample, ())
-        if settings.draws > 1:
+        if settings.draws not in ("auto", 1):
             warnings.append(f"draws={settings.draws} is not used without an input. Set instances.")
         return _pinned(settings.instances, drawn, sample), warnings
     given = read_input(settings.input, scenario, seed=seed, first=first, draws=settings.draws)

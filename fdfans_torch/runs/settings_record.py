@@ -132,6 +132,8 @@ def _require_same(folder: Path, stored: Mapping[str, Any], config: Mapping[str, 
     defaults = json.loads(json.dumps({"scenario": vars(Scenario()), "solver": vars(Solver())}))
     now = flattened(config)
     before = {key: value for key, value in flattened(defaults).items() if key in now}
+    if before.get("scenario.knowledge") != now.get("scenario.knowledge"):
+        before["scenario.knowledge"] = "channel"  # which is all that such a run could see
     before |= flattened(stored)
     # A method's imports may be loaded in one process and not in the next.
     keys = [key for key in before if key in now or not key.startswith(SOURCE)]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from fdfans_torch.io.inputs.input_file import require_draws
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.runs.schema import Settings
 from fdfans_torch.support.errors import require_number
@@ -16,7 +17,7 @@ class SolveSettings(Settings):
     instances: int = 50
     first_instance: int = 0
     input: str | None = field(default=None, metadata={"path": True})
-    draws: int = 1
+    draws: int | str = "auto"
     warm_start: str | None = field(default=None, metadata={"path": True})
     study: str | None = field(default=None, metadata={"path": True})
     baseline: bool = True
@@ -28,5 +29,5 @@ class SolveSettings(Settings):
         super().__post_init__()
         find_scheme(self.scheme)
         require_number("instances", self.instances, 1, MOST_INSTANCES, whole=True)
-        require_number("draws", self.draws, 1, MOST_INSTANCES, whole=True)
+        require_draws(self.draws)
         require_number("first_instance", self.first_instance, 0, LARGEST_SEED, whole=True)

@@ -1,23 +1,19 @@
 """From a scenario's keys to its instances."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-import torch
 from torch import Tensor
 
+from fdfans_torch.model.prior import Chance, Prior
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.keyed_random import uniform
 from fdfans_torch.physics import units
-from fdfans_torch.physics.geometry import from_polar
 from fdfans_torch.scenarios.declaration import declared
-from fdfans_torch.scenarios.estimates import draw_errors
 from fdfans_torch.scenarios.keys import Keys, harvester_of, loss_at_one_metre_db
 from fdfans_torch.support.errors import InputError
 
 _NOISE_DENSITY_DBM_PER_HZ = -160.0
-_USER_STREAM, _SCATTERER_STREAM = 0, 1
 # Of a problem, where a key has another name.
 FIELDS = {
     "required_rate_bps": "required_rates",
@@ -26,46 +22,45 @@ FIELDS = {
 }
 
 
+def _prior(scenario: Keys) -> Prior:
+    def linear(decibels: float | None) -> float:
+        return 0.0 if decibels is None else units.from_db(decibels)
+
+    angles = scenario.azimuth_deg, scenario.zenith_deg
+    values = {name: name for name in ("weights", "conversion_efficiency")} | FIELDS
+    return Prior(
+        users=scenario.users,
+        user_ranges=(scenario.distance_m, *angles),
+        user_values=tuple((field, getattr(scenario, name)) for name, field in values.items()),
+        amplitude=linear(scenario.antenna_gain_db - loss_at_one_metre_db(scenario)) ** 0.5,
+        scatterers=scenario.scatterers,
+        scatterer_ranges=(
+            scenario.scatterer_distance_m,
+            scenario.scatterer_azimuth_deg or angles[0],
+            scenario.scatterer_zenith_deg or angles[1],
+        ),
+        rician=linear(scenario.rician_k_db),
+        gain_error=linear(scenario.gain_error_db) ** 0.5,
+        direction_error=math.radians(scenario.direction_error_deg),
+    )
+
+
+def _chance(instance_id: Tensor, seed: int) -> Chance:
+    return lambda stream, shape: uniform(instance_id, (seed, stream), shape)
+
+
 def draw_instances(scenario: Keys, instance_id: Tensor, seed: int) -> Problem:
     """The random instances with the ids [B]."""
-    shares = uniform(instance_id, (seed, _USER_STREAM), (scenario.users, 3))
-    users = _points(shares, scenario.distance_m, scenario.azimuth_deg, scenario.zenith_deg)
+    users = _prior(scenario).places(_chance(instance_id, seed))
     return problem_around(scenario, users, instance_id, seed)
-
-
-def _points(shares: Tensor, *ranges: Sequence[float]) -> Tensor:
-    """Points [..., 3] in metres from uniform shares [..., 3] of ranges of metres and two angles."""
-    distance, azimuth, zenith = (
-        low + share * (high - low)
-        for share, (low, high) in zip(shares.unbind(-1), ranges, strict=True)
-    )
-    return from_polar(distance, azimuth.deg2rad(), zenith.deg2rad())
 
 
 def problem_around(
     scenario: Keys, users: Tensor, instance_id: Tensor, seed: int, **given: Any
 ) -> Problem:
     """Instances for users at [B, K, 3] in metres. `given` overrides fields of the problem."""
-    amplitude = units.from_db(scenario.antenna_gain_db - loss_at_one_metre_db(scenario)) ** 0.5
-    gains = users.new_full((*users.shape[:2], 1), amplitude, dtype=torch.complex128)
-    positions = users[:, :, None]
-    if scenario.scatterers:
-        shape = (users.shape[1], scenario.scatterers, 5)
-        shares = uniform(instance_id, (seed, _SCATTERER_STREAM), shape)
-        points = _points(
-            shares[..., :3],
-            scenario.scatterer_distance_m,
-            scenario.scatterer_azimuth_deg or scenario.azimuth_deg,
-            scenario.scatterer_zenith_deg or scenario.zenith_deg,
-        )
-        # Without a line of sight the user stays source 0, with no gain.
-        rician = 0.0 if scenario.rician_k_db is None else units.from_db(scenario.rician_k_db)
-        # Rayleigh gains, scaled so that the mean power at the origin is that of line of sight.
-        nearness = points.norm(dim=-1) / positions.norm(dim=-1)
-        power = -shares[..., 3].log() * nearness**scenario.pathloss_exponent / scenario.scatterers
-        scattered = torch.polar(amplitude * power.sqrt(), 2 * math.pi * shares[..., 4])
-        gains = torch.cat((gains * rician**0.5, scattered), 2) / (1 + rician) ** 0.5
-        positions = torch.cat((positions, points), 2)
+    chance = _chance(instance_id, seed)
+    positions, gains = _prior(scenario).sources(users, scenario.pathloss_exponent, chance).values()
     return problem_with_sources(scenario, positions, gains, instance_id, seed, **given)
 
 
@@ -73,7 +68,7 @@ def problem_with_sources(
     scenario: Keys, positions: Tensor, gains: Tensor, instance_id: Tensor, seed: int, **given: Any
 ) -> Problem:
     """Instances for sources at [B, K, L, 3] in metres with complex gains [B, K, L]."""
-    users = gains.shape[1]
+    users, prior = gains.shape[1], _prior(scenario)
     for name, declaration in declared(scenario).items():
         value = getattr(scenario, name)
         listed = declaration.form == "each" and isinstance(value, tuple)
@@ -87,9 +82,7 @@ def problem_with_sources(
         scenario.si_quantization_db
     )
     fields: dict[str, Any] = {
-        "weights": scenario.weights,
-        "conversion_efficiency": scenario.conversion_efficiency,
-        **{field: getattr(scenario, name) for name, field in FIELDS.items()},
+        **dict(prior.user_values),
         "user_mask": True,
         "user_names": [str(user + 1) for user in range(users)],
         "p_avg": units.dbm_to_watts(scenario.p_avg_dbm),
@@ -98,7 +91,8 @@ def problem_with_sources(
         "tau": residual * errors,
         "sinr_gap": units.from_db(scenario.sinr_gap_db),
         "csi_loss": scenario.csi_loss,
-        **draw_errors(scenario, instance_id, seed, users, gains.shape[2]),
+        "knowledge": "channel" if scenario.knowledge == "auto" else scenario.knowledge,
+        **prior.errors(users, gains.shape[2], _chance(instance_id, seed)),
     }
     return Problem(
         source_positions=positions,
@@ -117,5 +111,10 @@ def problem_with_sources(
         access=scenario.access,
         users_per_slot=scenario.users_per_slot,
         causal=scenario.causal,
+        travel_per_block=float((scenario.antenna_speed_m_per_s or 0) * scenario.block_s),
+        block_length=float(scenario.block_s),
+        motor_power=float(scenario.motor_power_w),
+        rate_margin=float(scenario.rate_margin),
+        prior=prior,
         **fields | given,
     )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fdfans_torch.model.knowledge import KNOWLEDGE
 from fdfans_torch.model.ranges import BANDWIDTH, WAVELENGTH, require_box
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics import units
@@ -39,6 +40,7 @@ _SHARE = Number(0, 1)
 _ANTENNAS = Number(1, MOST_ANTENNAS, whole=True)
 _LENGTH = Number(0, LONGEST_M, above=True)
 _WAVELENGTHS = Number(0, WIDEST_BOX)
+_MOTION = Number(1e-15, 1e15)
 _AZIMUTH, _ZENITH = Number(-360, 360), Number(0, 180)
 _COORDINATE = Number(-LONGEST_M, LONGEST_M)
 
@@ -234,6 +236,27 @@ class Keys:
         "What it draws beside that while it sends, likewise.",
         Number(0, HIGHEST_QUANTITY),
         "each",
+    )
+    rate_margin: float = key(
+        1.0,
+        "The design aims at this multiple of the required rates, and is judged on the rates.",
+        Number(1, HIGHEST_RATIO),
+    )
+
+    block_s: float = key(1.0, "The block, at whose start the antennas move.", _MOTION)
+    antenna_speed_m_per_s: float | None = key(
+        None, "Of each axis's motor. null moves at once and for free.", _MOTION, words=[None]
+    )
+    motor_power_w: float = key(
+        0.0,
+        "Of one motor while it runs. Counts in the energy efficiency.",
+        Number(0, HIGHEST_QUANTITY),
+    )
+    knowledge: str = key(
+        "auto",
+        "What positions and roles see. auto is users for a table of positions with scatterers, "
+        "and otherwise channel.",
+        words=["auto", *KNOWLEDGE],
     )
 
     sensitivity_dbm: float = key(

@@ -51,7 +51,10 @@ class Alternation:
     one batch with the starts. The first round then only judges its answer.
     """
 
-    def __init__(self, blocks: Blocks, starts: Sequence[Layout | Allocation] = ()) -> None:
+    def __init__(
+        self, blocks: Blocks, starts: Sequence[Layout | Allocation] = (), *, imposed: bool = False
+    ) -> None:
+        """If the last start is `imposed`, it is the incumbent even where another is better."""
         self.blocks, problem = blocks, blocks.problem
         count, home = len(problem), blocks.scheme.home(problem)
         zeros = (torch.zeros_like(problem.instance_id) for _ in fields(Proposals))
@@ -64,6 +67,8 @@ class Alternation:
             given.append(where(feasible, both[:count], both[count:]))
         found, split = blocks.opening(given), count * len(given)
         self.home, self.incumbent = found[:count], _best_of(found[:split], count)
+        if imposed:
+            self.incumbent = found[split - count : split]
         self._first = _best_of(found[split:], count) if len(found) > split else None
         for number, (start, feasible) in enumerate(zip(starts, usable, strict=True), 1):
             if isinstance(start, Allocation):

@@ -43,7 +43,7 @@ class Blocks(Batch):
     methods: dict[str, LayoutMethod]  # by block: those that are not the built-in search
 
     @classmethod
-    def of(cls, problem: Problem, scheme: Scheme, solver: Solver) -> Self:
+    def of(cls, problem: Problem, scheme: Scheme, solver: Solver, samples: int = 1) -> Self:
         methods, moves = layout_methods(solver, scheme), scheme.moves and problem.array.box_side > 0
         free = Freedom(
             positions=moves and solver.positions in ("search", "gradient"),
@@ -53,7 +53,7 @@ class Blocks(Batch):
         if not free.beams:
             methods.pop("beams", None)
         is_local = free.positions and solver.positions == "gradient"
-        plan = (local_plan if is_local else plan_for)(problem, free)
+        plan = (local_plan if is_local else plan_for)(problem, free, samples)
         return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods)
 
     def thorough(self) -> Self:
@@ -119,9 +119,14 @@ class Blocks(Batch):
     def search(self, found: Candidate, opening: bool, number: int) -> Layout:
         """The built-in search's finalists. A later round only goes on from the answer."""
         plan = self.plan if opening else self.plan.replace(own_starts=False)
-        context, layout = self.context(opening, number), found.layout
-        finalists = search(self.problem, layout, [layout], plan, self.free, context)
-        return self._kept_beams(finalists.layout)
+        return self.finalists(found.layout, [found.layout], plan, number)
+
+    def finalists(
+        self, base: Layout, given: Sequence[Layout], plan: SearchPlan, number: int
+    ) -> Layout:
+        """Those [F·B] of the search in one round."""
+        found = search(self.problem, base, given, plan, self.free, self.context(number=number))
+        return self._kept_beams(found.layout)
 
     def _kept_beams(self, layout: Layout) -> Layout:
         return layout if self.solver.beams == "search" else without_beams(layout)

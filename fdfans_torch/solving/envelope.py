@@ -18,6 +18,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.candidate import access_of
 from fdfans_torch.methods.plain_beams import unit_beams
+from fdfans_torch.methods.time_budget import Stretch
 from fdfans_torch.methods.time_power.stationary import LAST_WIDTH, stationary
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.gains import gains_of
@@ -82,8 +83,9 @@ def _lagrangian(
     problem = problem.replace(harvester=Averaged(problem.harvester, LAST_WIDTH))
     # A silent slot stays so, and the users stay in their slots, so the scheme does not matter.
     gains = gains_of(problem, point.layout)
-    link = access_of(problem).link(problem, point.layout, SCHEMES["fd_fans"], gains)
-    best = stationary(link.detach(), schedule_of(problem, point).detach(), gap)
+    stretch = Stretch.of(access_of(problem).link(problem, point.layout, SCHEMES["fd_fans"], gains))
+    link, start = stretch.whole, stretch.inward(schedule_of(problem, point))
+    best = stationary(link.detach(), start.detach(), gap)
     levels = best.schedule.relative_power / link.papr.detach()[:, None]
     schedule = best.schedule.replace(relative_power=levels * link.papr[:, None])
     goal, rates, spent = link.goal, link.rates(schedule), schedule.spent
@@ -97,8 +99,9 @@ def _lagrangian(
     surplus = rates if goal.required is None else rates - goal.required
     constraints = (best.floor_weights * surplus).sum(-1) - best.budget_price * spent
     objective = goal.objective.tangent(goal.terms, rates, spent, best.weights)
-    merit, found = goal.merit(rates, spent), allocation_of(problem, point.layout, schedule)
-    return objective + scale.detach() * constraints, merit.detach(), found.detach()
+    merit = stretch.merit(goal.merit(rates, spent))
+    found = allocation_of(problem, point.layout, stretch.outward(schedule))
+    return stretch.merit(objective + scale.detach() * constraints), merit.detach(), found.detach()
 
 
 def stationary_beams(problem: Problem, best: Allocation) -> Allocation:

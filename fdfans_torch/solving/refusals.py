@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 from fdfans_torch.methods.registry import BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods
+from fdfans_torch.model.knowledge import as_seen, knowledge_of
+from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import consumes, shares_slots
@@ -12,15 +14,25 @@ from fdfans_torch.model.validity import require_valid
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.support.errors import InputError, unknown_choice
+from fdfans_torch.support.files import naming
 from fdfans_torch.support.user_code import method_name
 
 
 def require_solvable(problem: Problem, solver: Solver, scheme: Scheme) -> None:
     """Raise an `InputError` that names the cause. Instances that are not finite pass."""
     require_valid(problem, scheme)
+    _require_known(problem, solver)
     _require_capable(problem, solver)
     layout_methods(solver, scheme)  # a user's method that is missing fails here
     _require_options(solver)
+
+
+def _require_known(problem: Problem, solver: Solver) -> None:
+    """The input must have what the layout is to know, and its samples must have an optimum."""
+    if knowledge_of(problem).is_partial:
+        seen = as_seen(problem, solver.seed)
+        with naming(f"knowledge={problem.knowledge}"):
+            goal_of(seen).require_optimum()
 
 
 def _require_capable(problem: Problem, solver: Solver) -> None:
@@ -57,12 +69,12 @@ def _require_options(solver: Solver) -> None:
             warnings.warn(f"No method of this solver reads solver.options.{name}.", stacklevel=1)
 
 
-def require_differentiable(solver: Solver, *, designed: bool) -> None:
+def require_differentiable(problem: Problem, solver: Solver, *, designed: bool) -> None:
     """The envelope theorem holds at an optimum of the very problem that is scored."""
-    if designed:
+    if designed or problem.rate_margin != 1:
         raise InputError(
             "differentiable=True needs a search on the true channel: no design=, estimation "
-            "errors, simpler wavefront or far_field."
+            "errors, simpler wavefront, far_field, rate_margin or knowledge other than channel."
         )
     if solver.time_power != "dual":
         raise InputError(

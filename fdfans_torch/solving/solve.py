@@ -1,6 +1,6 @@
 """The entry points: `solve` and `allocate`, and the automatic choices that they make."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -11,6 +11,7 @@ from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.estimate import estimated, has_errors
 from fdfans_torch.model.fitting import fitted_layout
 from fdfans_torch.model.joining import lacks_beams
+from fdfans_torch.model.knowledge import knowledge_of, trusts_an_estimate
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
@@ -19,8 +20,10 @@ from fdfans_torch.model.validity import checked_design, exact_problem, require_p
 from fdfans_torch.numerics.batch import choose, in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
+from fdfans_torch.solving.foresight import Candidates, Foresight
 from fdfans_torch.solving.refusals import require_differentiable, require_solvable
-from fdfans_torch.solving.stages import Task, allocate_batch, solve_batch
+from fdfans_torch.solving.stages import allocate_batch, solve_batch
+from fdfans_torch.solving.task import Task
 from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.progress import asked_bar
 
@@ -38,7 +41,7 @@ class Starter(NamedTuple):
     """Start candidates that are made a batch at a time."""
 
     name: str  # for the provenance
-    candidates: Callable[[Problem], Sequence[Layout]]
+    candidates: Candidates
 
 
 def settle(solver: Solver, problem: Problem, scheme: str, instances: int | None = None) -> Solver:
@@ -66,6 +69,15 @@ def _candidates(problem: Problem, start: Start | None, scheme: Scheme) -> list[L
     return [widened(problem, candidate, scheme) for candidate in given]
 
 
+def _known(problem: Problem, design: Problem | None) -> Problem | None:
+    """What the layout knows, if that is less than beams, time and power do."""
+    if not (knowledge := knowledge_of(problem)).is_partial:
+        return None
+    if design is not None:
+        problem = design.replace(knowledge=problem.knowledge, prior=problem.prior)
+    return exact_problem(knowledge.known(problem.detach().to(torch.float64)))
+
+
 def solve_batches(
     problem: Problem,
     solver: Solver,
@@ -75,16 +87,20 @@ def solve_batches(
     starter: Starter | None = None,
     design: Problem | None = None,
     precision: torch.dtype = torch.float64,
+    foresight: Foresight | None = None,
 ) -> Iterator[Solution]:
-    """One float64 solution for each batch of the problem, in order."""
-    exact = exact_problem(problem)
+    """One float64 solution for each batch of the problem, in order.
+
+    Calls with one scheme and solver can share a `foresight`, and so the layouts of their sites.
+    """
+    exact, foresight = exact_problem(problem), foresight or Foresight()
     require_type("solver", solver, Solver)
     if design is None and problem.wavefront != "exact":
         solver = solver.replace(wavefront=problem.wavefront)
     source = None
     if design is not None:
         design, source = checked_design(exact, design), "given"
-    elif has_errors(problem):
+    elif trusts_an_estimate(problem):
         design, source = exact_problem(estimated(problem)), "estimate"
     definition, solver = find_scheme(scheme), settle(solver, exact, scheme)
     if design is not None:
@@ -92,12 +108,15 @@ def solve_batches(
     starts, size = _candidates(exact, start, definition), int(solver.batch_size)
     name = starter.name if starter else f"{len(starts)} given" if starts else None
     task = Task(exact, design, definition, solver, precision, {"design": source, "start": name})
+    # A starter must not see more of the channel than the search does.
+    known, more = _known(problem, design), starter.candidates if starter else lambda _: ()
     for part in (slice(first, first + size) for first in range(0, len(exact), size)):
         some, given = task[part], [start[part] for start in starts]
-        if starter:  # which must not see more of the channel than the search does
-            given += starter.candidates(some.design or some.problem)
+        if known is None:
+            given += more(some.design or some.problem)
         with own_modes(exact.device, compiled=solver.compile is True):
-            solution = solve_batch(some, given)
+            begun = given if known is None else foresight.layouts(some, known[part], given, more)
+            solution = solve_batch(some, begun)
         yield solution
 
 
@@ -105,6 +124,8 @@ def _differentiable(
     problem: Problem, found: Solution, size: int, searched: Tensor | bool, own: Layout | None
 ) -> Solution:
     """With slopes. Where the beams were `searched` [B], they are first taken to their optimum."""
+    if not find_scheme(found.scheme).moves:
+        problem = problem.replace(travel_per_block=0.0)
     if found.allocation.beams is None or len(chosen := indices((found.value > 0) & searched)) == 0:
         return with_slopes(problem, found, size, None, own)
     exact, best = exact_problem(problem), found.allocation.to(torch.float64)
@@ -138,7 +159,8 @@ def solve(
     estimate, a simpler wavefront, or the scheme `far_field`. The result has the problem's device
     and precision. It is detached, but with `differentiable` its `value` has the optimum's slopes
     in the problem's tensors, and the search's beams are taken closer to their optimum for that.
-    `progress` shows a bar, which moves with each batch.
+    `progress` shows a bar, which moves with each batch. Under a `problem.knowledge` other than
+    "channel", positions and roles are chosen on samples, and only all else follows the channel.
     """
     require_problem(problem)
     solver, parts = solver or Solver(), []
@@ -146,7 +168,8 @@ def solve(
         require_type("solver", solver, Solver)
         wavefronts = {problem.wavefront, solver.wavefront, find_scheme(scheme).wavefront or "exact"}
         designed = design is not None or has_errors(problem) or wavefronts != {"exact"}
-        require_differentiable(solver, designed=designed)
+        designed |= knowledge_of(problem).is_partial
+        require_differentiable(problem, solver, designed=designed)
     batches = solve_batches(
         problem, solver, scheme=scheme, start=start, design=design, precision=problem.dtype
     )
@@ -172,10 +195,10 @@ def allocate(
     exact, definition = exact_problem(problem), find_scheme(scheme)
     require_type("layout", layout, Layout)
     require_untransformed("A solver", vars(layout).values())
-    estimate = exact_problem(estimated(problem)) if has_errors(problem) else None
+    estimate = exact_problem(estimated(problem)) if trusts_an_estimate(problem) else None
     solver = settle(Solver(positions="none", roles="none", compile=False), exact, scheme)
     if differentiable:
-        require_differentiable(solver, designed=estimate is not None)
+        require_differentiable(problem, solver, designed=estimate is not None)
     origin = {"design": "estimate" if estimate else None, "start": "allocate"}
     task = Task(exact, estimate, definition, solver, problem.dtype, origin)
     wide, size = widened(exact, layout, definition), int(solver.batch_size)

@@ -1,73 +1,42 @@
 """One batch from start to finish: the stages of the search, then the score and the bounds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 
-from fdfans_torch.bounds.upper import upper_bound, within_reach
+from fdfans_torch.bounds.upper import upper_bound
 from fdfans_torch.methods.candidate import Candidate, access_of, evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
-from fdfans_torch.methods.settings import Solver, solver_record
+from fdfans_torch.methods.settings import solver_record
+from fdfans_torch.methods.time_budget import bound_in_time_budget
 from fdfans_torch.model.allocation import STATUSES, Allocation, Layout, Solution
 from fdfans_torch.model.constraints import layout_feasible
-from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import Batch, repeated
-from fdfans_torch.physics.beams import BEAMS
+from fdfans_torch.numerics.batch import repeated
 from fdfans_torch.solving.alternation import Alternation, Rounds
 from fdfans_torch.solving.blocks import Blocks
+from fdfans_torch.solving.foresight import Foreseen
+from fdfans_torch.solving.task import Task
 from fdfans_torch.support.version import __version__
-
-# Rounding a result to float32 must leave its required rates met.
-_RATE_MARGINS = {torch.float64: 0.0, torch.float32: 2e-5}
-
-
-@dataclass(frozen=True, eq=False)
-class Task(Batch):
-    """What is asked for B instances. The problems are in float64."""
-
-    problem: Problem  # on which the result is scored
-    design: Problem | None  # an estimate, on which everything is then chosen
-    scheme: Scheme
-    solver: Solver
-    precision: torch.dtype  # to which the result will be rounded
-    origin: Mapping[str, str | None]  # of the design and the start, for the provenance
-
-    def aimed_at(self) -> Problem:
-        """The known problem without the users out of reach, so that the others are still served."""
-        problem = self.design or self.problem
-        goal = goal_of(problem)
-        if goal.required is None and not goal.objective.needs_every_user:
-            return problem
-        reach, margin = within_reach(problem, self.scheme), _RATE_MARGINS[self.precision]
-        if not margin and (reach | ~problem.user_mask).all():
-            return problem
-        required = problem.required_rates.where(reach, 0.0) * (1 + margin)
-        return problem.replace(weights=problem.weights.where(reach, 0.0), required_rates=required)
-
-    def scored(self, found: Candidate) -> Candidate:
-        """With the true channel's link and rates, under the same schedule."""
-        if self.design is None:
-            return found
-        gains = gains_of(self.problem, found.layout)
-        link = access_of(self.problem).link(self.problem, found.layout, self.scheme, gains)
-        return found.replace(link=link, rates=link.rates(found.scheduled.schedule))
 
 
 def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) -> Solution:
     """Score the incumbent and the point at `rest` on the true problem, and bound the value."""
-    problem, solver, goal = task.problem, task.solver, goal_of(task.problem)
+    problem, solver, resting = task.problem, task.solver, goal_of(task.problem)
     best, rest = task.scored(search.incumbent), task.scored(rest)
-    link, bound = best.link.replace(goal=goal), best.scheduled.bound
-    raised = goal.required is not None and _RATE_MARGINS[task.precision]
+    link = best.link.replace(goal=resting)
+    link = link.after_moving(problem, best.layout.positions, task.scheme)
+    goal, bound = link.goal, best.scheduled.bound
+    raised = goal.required is not None and task.rate_margin > 1
     if task.design or raised or link.harvest is not None or search.blocks.free.beams:
         # The search's own bound is for another channel, higher rates or one power level, or loose.
-        bound = access_of(problem).bound(link.harmless(link.valid()), start=best.scheduled)
+        bound = bound_in_time_budget(
+            access_of(problem), link.harmless(link.valid()), best.scheduled
+        )
     upper = upper_bound(problem, task.scheme, thorough=solver.thorough, near=best)
     # The search leaves out users who are out of reach. If the value needs one of them, it is 0.
     hopeless = upper <= 0
@@ -76,7 +45,7 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
         "wsr": (problem.weights * best.rates).sum(-1),
         "time_power_bound": bound.masked_fill(hopeless, 0.0),
         "upper_bound": upper,
-        "rest_value": goal.merit(rest.rates, rest.scheduled.schedule.spent),
+        "rest_value": resting.merit(rest.rates, rest.scheduled.schedule.spent),
         "rest_wsr": (problem.weights * rest.rates).sum(-1),
     }
     failed = ~(torch.stack((best.merit, *figures.values())).isfinite().all(0) & link.valid())
@@ -99,16 +68,30 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
     )
 
 
-def solve_batch(task: Task, starts: Sequence[Layout | Allocation]) -> Solution:
-    """The whole search, from the scheme's home layout and any starts [B]."""
+def _following(task: Task, problem: Problem, foreseen: Foreseen) -> tuple[Alternation, Rounds]:
+    """Beams, time and power alone. The history is the true channel's, at the foreseen layout."""
+    solver = task.solver.replace(positions="none", roles="none", plan={}, thorough=False)
+    search = Alternation(Blocks.of(problem, task.scheme, solver), [foreseen.layout], imposed=True)
+    rounds = search.run()
+    search.proposals, search.plans = foreseen.proposals, dict(foreseen.plans)
+    return search, replace(rounds, converged=rounds.converged & foreseen.converged)
+
+
+def solve_batch(task: Task, starts: Sequence[Layout | Allocation] | Foreseen) -> Solution:
+    """The whole search, from the scheme's home layout and any starts [B].
+
+    Positions and roles that were `Foreseen` stay as they are, and only the rest is chosen.
+    """
     known, scheme, solver = task.aimed_at(), task.scheme, task.solver
-    wavefront = scheme.wavefront or solver.wavefront
-    assumed = known if wavefront == "exact" else known.replace(wavefront=wavefront)
-    if solver.beams == "search" and (beam := BEAMS[known.beam].stand_in(known.users)):
-        assumed = assumed.replace(beam=beam)
-        starts = [start.replace(beams=None, beam_shares=None) for start in starts]
-    search = Alternation(Blocks.of(assumed, scheme, solver), starts)
-    rounds, rest = search.run_all(), search.home
+    assumed = task.assumed(known)
+    if isinstance(starts, Foreseen):
+        search, rounds = _following(task, assumed, starts)
+    else:
+        if assumed.beam != known.beam:
+            starts = [start.replace(beams=None, beam_shares=None) for start in starts]
+        search = Alternation(Blocks.of(assumed, scheme, solver), starts)
+        rounds = search.run_all()
+    rest = search.home
     if scheme.parted:
         rest = search.blocks.follow(replace(scheme, parted=False).home(known))
     if assumed is not known:

@@ -21,7 +21,7 @@ from fdfans_torch.support.files import naming
 _SAME = 1e-6  # relative, so that instances which passed through float32 are still recognised
 # An allocation fits whatever these are, and is checked and scored under those of the study.
 _UNSCORED = ("user_names", "required_rates", "wavefront", "objective", "enforce_rates", *ERRORS)
-_UNSCORED += ("users_per_slot",)
+_UNSCORED += ("users_per_slot", "knowledge", "prior", "site_id", "rate_margin")
 
 
 def given_points(
@@ -93,7 +93,7 @@ def _rescored(problem: Problem, solution: Solution, scheme: str) -> Solution:
             f"{count} of {len(problem)} allocations are infeasible for {scheme}. "
             f"Instance {int(problem.instance_id[index])} breaks {broken}."
         )
-    metrics = evaluate(problem, solution.allocation)
+    metrics = evaluate(problem, solution.allocation, scheme=scheme)
     missed = goal_of(problem).share(metrics.rates) < 1 - RATE_TOLERANCE
     ended = np.where(solution.status == "iteration_limit", "iteration_limit", "converged")
     return solution.replace(

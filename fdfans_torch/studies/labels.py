@@ -17,6 +17,8 @@ SCORED = {
     "spent_power_dbm": "power radiated (dBm)",
     "feasible_share": "share of instances that are feasible",
     "users_running_share": "share of users who run",
+    "moving_time_s": "time of moving in a block (s)",
+    "moving_energy_j": "energy of moving in a block (J)",
 }
 # Drawn against the iteration, so their figures have no sweep.
 COURSES = {
@@ -65,6 +67,12 @@ AXES = {
     "scenario.standby_power_w": "standby power (W)",
     "scenario.sending_power_w": "power drawn while sending (W)",
     "scenario.required_rate_bps": "required rate (bit/s)",
+    "scenario.rate_margin": "margin on the required rates",
+    "scenario.antenna_speed_m_per_s": "motor speed (m/s)",
+    "scenario.block_s": "block length (s)",
+    "scenario.motor_power_w": "power of one motor (W)",
+    "scenario.knowledge": "what the layout knows",
+    "solver.samples": "channels that one layout serves",
 }
 
 

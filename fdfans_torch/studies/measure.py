@@ -15,6 +15,7 @@ from fdfans_torch.io.reports.figures import (
     feasible,
     improvement,
     instance_figures,
+    moving_figures,
     objective_figures,
     shown,
     shown_figures,
@@ -25,7 +26,7 @@ from fdfans_torch.io.results.results_file import load
 from fdfans_torch.methods.time_power.paper import convergence
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.link import goal_of, link_at
-from fdfans_torch.model.metrics import evaluate
+from fdfans_torch.model.metrics import metrics_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.studies.definition import Curve, Figure, as_typed
@@ -160,10 +161,10 @@ def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> 
         return course
     if metric == "feasible_share":
         return feasible(solution).double()
-    metrics = evaluate(problem, solution.allocation)
+    metrics = metrics_of(problem, solution)
     if metric == "users_running_share":
         return running(problem, metrics).double().sum(-1) / problem.user_mask.sum(-1)
-    figures = instance_figures(solution, metrics)
+    figures = instance_figures(solution, metrics) | moving_figures(metrics)
     figures |= objective_figures(problem, solution) | shown_figures(problem, solution)
     figures["iterations"] = solution.iterations.double()
     scored = solution.wsr.isfinite()

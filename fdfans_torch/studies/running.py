@@ -16,6 +16,7 @@ import torch
 from fdfans_torch.io.reports.chart import Chart, columns_of_chart
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.numerics.batch import repeated
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.hardware import choose_device, require_device
 from fdfans_torch.runs.instances import instances_of
@@ -51,6 +52,18 @@ class StudyRun:
         base = Point(settings.scenario, settings.solver, settings.scheme, settings.warm_start)
         self.study = read_study(source, base)
         self.warnings: dict[str, None] = {}
+        scenarios = dict.fromkeys(
+            point.scenario
+            for figure in self.study.figures
+            for curve in figure.curves
+            for point in curve.points
+        )
+        self._draws = 1
+        if settings.input is not None:  # points are compared in pairs, so all need as many draws
+            read = (instances_of(replace(settings, scenario=each))[0] for each in scenarios)
+            self._draws = max(each.count // len(each.sample) for each in read)
+            if settings.draws == "auto":
+                self._settings = replace(settings, draws=self._draws)
         self.work = Work(self._instances, getattr(torch, settings.dtype))
         self._plans = [(figure, plan(figure, self.work)) for figure in self.study.figures]
         self.work.device = choose_device(settings.device, self.work.batch_terms())
@@ -60,7 +73,10 @@ class StudyRun:
     def _instances(self, scenario: Scenario) -> Problem:
         every, found = instances_of(replace(self._settings, scenario=scenario))
         self.warnings |= dict.fromkeys(found)
-        return every.part(0, every.count)
+        problem = every.part(0, every.count)
+        if self._settings.input is None or every.count > len(every.sample):
+            return problem
+        return repeated(problem, self._draws, problem.device)  # which would all be alike
 
     @contextmanager
     def opened(self, output: OutputFolder) -> Iterator[tuple[Path, list[Job]]]:

@@ -8,6 +8,7 @@ MOST_ANTENNAS = 4_096
 MOST_PATHS = 2_000  # of one user
 MOST_LINKS = 2**27  # users × paths × antennas of one instance
 MOST_FIELD_NUMBERS = 2**29  # that the lattice of one instance's search holds
+MOST_SAMPLES = 4_096  # channels that one layout serves
 MOST_INSTANCES = 10**9
 LARGEST_SEED = 2**63 - 1  # and instance id
 
@@ -50,7 +51,7 @@ def require_assignable(users: int) -> None:
 
 def require_lattice(numbers: int) -> None:
     """Refuse a search that would hold this many numbers for one instance, if they are too many."""
-    advice = "Use fewer users or antennas, smaller boxes, or solver=local."
+    advice = "Use fewer users or antennas, smaller boxes, fewer samples, or solver=local."
     require_within("numbers in the search's lattice", numbers, MOST_FIELD_NUMBERS, advice)
 
 

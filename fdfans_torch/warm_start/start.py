@@ -10,6 +10,7 @@ import torch
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
+from fdfans_torch.model.knowledge import as_seen, knowledge_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.kernels import compiler_works, own_modes
@@ -112,6 +113,8 @@ class WarmStart:
         require_type("A warm start", problem, Problem)
         require_type("solver", solver, Solver)
         made = _candidates(self._name, self._trained, problem, len(problem), scheme, solver)
+        if knowledge_of(problem).is_partial:
+            problem = as_seen(problem, solver.seed).to(problem.dtype)
         return made(problem)
 
 

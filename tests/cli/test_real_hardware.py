@@ -21,6 +21,7 @@ def test_a_planner_learns_who_sleeps_and_an_edited_curve_is_noticed(run):
     curve = Path("bench (2).csv")
     curve.write_text(CURVE)
     words = "scenario=hall", *QUICK, "scenario.objective=wsr", "input=site.csv", "output_dir=out"
+    words += ("draws=1",)
     status, out, err = run(*words, f"scenario.harvester={curve}")
     assert (status, err.count("per cent"), err.count("915 MHz")) == (0, 1, 1)
     assert all(text in out for text in ("2 of 3 users", "'=far'", "at 915 MHz"))

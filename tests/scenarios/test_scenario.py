@@ -10,8 +10,8 @@ def test_an_instance_depends_on_its_seed_and_number_alone(preset):
     scenario = fd.Scenario.preset(preset)
     many = scenario.sample(37, seed=3)
     one = scenario.replace(users=13, p_avg_dbm=0).sample(1, seed=3, first=34)
-    assert torch.equal(many.source_positions[34], one.source_positions[0, :10])
-    assert torch.equal(many.source_gains[34], one.source_gains[0, :10])
+    assert torch.equal(many.source_positions[34], one.source_positions[0, : many.users])
+    assert torch.equal(many.source_gains[34], one.source_gains[0, : many.users])
     assert not torch.isin(many.source_positions, scenario.sample(37, seed=4).source_positions).any()
 
 

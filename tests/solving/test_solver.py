@@ -42,6 +42,7 @@ def assert_sound(problem, solution):
 )
 def test_every_result_is_sound(preset, solver, scheme, users, papr, snr_exponent, residual, oddity):
     keys = {"nx": 2, "nz": 2, "groups": 2, "box_side_m": 0.006, "si_residual_db": residual}
+    keys |= {"access": "tdma"} if solver == "paper" else {}  # the only uplink that it knows
     problem = fd.Scenario.preset(preset, users=users, papr=papr, **keys).sample(2)
     first, typical_snr = torch.arange(users) == 0, 5e-14 / problem.noise
     changes = {

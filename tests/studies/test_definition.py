@@ -17,10 +17,8 @@ def test_every_shipped_study_reads_and_belongs_to_a_whole():
     def figures(name):
         return {figure.name for figure in read_study(name, BASE).figures}
 
-    whole = {
-        name: figures(name)
-        for name in ("paper", "beyond", "fairness", "realistic", "claims", "literature", "access")
-    }
+    names = "paper", "beyond", "fairness", "realistic", "claims", "literature", "access", "moving"
+    whole = {name: figures(name) for name in names}
     for name in set(preset_names("study")) - whole.keys():
         assert figures(name) <= whole[name.partition("_")[0]]
 

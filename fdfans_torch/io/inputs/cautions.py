@@ -3,6 +3,9 @@
 from collections.abc import Collection
 
 from fdfans_torch.io.reports.readable import placed
+from fdfans_torch.model.estimate import has_errors
+from fdfans_torch.model.knowledge import knowledge_of
+from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.physics.units import free_space_loss_db
 from fdfans_torch.scenarios.instances import FIELDS
@@ -48,6 +51,15 @@ def cautions(scenario: Scenario, problem: Problem, supplied: Collection[str]) ->
             + advice
             * bool(supplied)
         )
+    if has_errors(problem) and not knowledge_of(problem).sees_errors:
+        found.append(
+            f"The estimate's errors are not used with knowledge={problem.knowledge}. Set "
+            "scenario.knowledge=channel to trust the estimate, or estimate to allow for its errors."
+        )
+    if problem.motor_power and not problem.travel_per_block:
+        found.append("scenario.motor_power_w is not used without scenario.antenna_speed_m_per_s.")
+    if problem.rate_margin != 1 and goal_of(problem).required is None:
+        found.append("scenario.rate_margin is not used without scenario.enforce_rates=true.")
     # What a preset sets is nothing that the user asked for.
     presets = [Scenario.preset(name) for name in preset_names("scenario")]
     unused = [

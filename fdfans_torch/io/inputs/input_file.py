@@ -33,6 +33,7 @@ from fdfans_torch.support.files import FilePath, naming, reading
 from fdfans_torch.support.limits import LARGEST_SEED, MOST_INSTANCES, require_within
 
 _MOST_LISTED = 12
+_SITE_DRAWS = 20  # by default, so that a share of 95 % can be told
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Input:
         sites = self.sites[places % len(self.sites)]
         ids = sites.instance_id + places // len(self.sites) * _id_span(self.sites)
         given = {name: getattr(sites, name) for name in (*PER_USER, "user_mask", "user_names")}
+        given["site_id"] = sites.instance_id
         given["_consumes"] = consumes(sites)  # so that all parts are solved alike
         return problem_around(
             self.scenario, sites.source_positions[:, :, 0], ids, self.seed, **given
@@ -76,12 +78,13 @@ def read(
     *,
     seed: int = 0,
     first: int = 0,
-    draws: int = 1,
+    draws: int | str = "auto",
 ) -> Problem:
     """The instances of any file that `input=` reads: a table of users or paths, .npz or .mat.
 
     The scenario gives all that the file does not. `seed` keys the scatterers, of which each
-    instance gets `draws` sets. Instances without ids are numbered from `first`. What the command
+    instance gets `draws` sets: by default 20 for a table of positions whose layout does not see
+    them, and otherwise one. Instances without ids are numbered from `first`. What the command
     would warn of comes as Python warnings. The result is float64 on the CPU.
     """
     require_type("path", path, str, os.PathLike)
@@ -94,14 +97,19 @@ def read(
 
 
 def read_input(
-    path: FilePath, scenario: Scenario, *, seed: int = 0, first: int = 0, draws: int = 1
+    path: FilePath, scenario: Scenario, *, seed: int = 0, first: int = 0, draws: int | str = "auto"
 ) -> Input:
     """Instances without ids of their own are numbered from `first`."""
-    require_number("draws", draws, 1, MOST_INSTANCES, whole=True)
+    require_draws(draws)
     require_number("first_instance", first, 0, LARGEST_SEED - MOST_INSTANCES, whole=True)
     with naming(path):
-        arrays, notes = _read(Path(path).expanduser(), scenario)
+        arrays, notes, is_table = _read(Path(path).expanduser(), scenario)
         arrays = _without_filler(arrays, scenario)
+        # No real site has the scatterers that we draw for it, so its layout must not see them.
+        is_site = is_table and "user_positions" in arrays and scenario.scatterers > 0
+        if unseen := is_site and scenario.knowledge == "auto":
+            scenario = scenario.replace(knowledge="users")
+        draws = (_SITE_DRAWS if unseen else 1) if draws == "auto" else int(draws)
         sites = problem_from(arrays, scenario, seed, first)
         if draws > 1 and "source_gains" in arrays:
             notes.append(f"draws={draws} is not used: the input has its own channels.")
@@ -113,6 +121,11 @@ def read_input(
         if int(sites.instance_id.max()) + (draws - 1) * _id_span(sites) > LARGEST_SEED:
             raise InputError(f"its instance ids lie too far apart to number {draws} draws.")
     return Input(sites, frozenset(arrays), notes, draws, scenario, seed)
+
+
+def require_draws(draws: int | str) -> None:
+    if draws != "auto":
+        require_number("draws", draws, 1, MOST_INSTANCES, whole=True)
 
 
 def _without_filler(arrays: Arrays, scenario: Scenario) -> Arrays:
@@ -141,8 +154,8 @@ def read_table(path: FilePath, scenario: Scenario) -> tuple[Arrays, list[str]]:
     return arrays, table.final_notes()
 
 
-def _read(path: Path, scenario: Scenario) -> tuple[Arrays, list[str]]:
-    """The arrays and notes of any input. Its content says what it is, or else its suffix."""
+def _read(path: Path, scenario: Scenario) -> tuple[Arrays, list[str], bool]:
+    """An input's arrays and notes, and whether it is a table, by its content or its suffix."""
     with reading(path, "an input") as file:
         start, kind = file.read(128), path.suffix.lower()
     if start.startswith(b"\x93NUMPY"):
@@ -152,7 +165,7 @@ def _read(path: Path, scenario: Scenario) -> tuple[Arrays, list[str]]:
     elif start.startswith((b"MATLAB", b"\x89HDF")) and b"\0" in start:
         kind = ".mat"
     if kind not in (".npz", ".mat"):
-        return read_table(path, scenario)
+        return *read_table(path, scenario), True
     arrays, stored = (read_npz if kind == ".npz" else read_mat)(path, ARRAY_NAMES)
     others = [name for name in stored if name.lower() not in arrays]
     listed = ", ".join(map(repr, others[:_MOST_LISTED])) + ", ..." * (len(others) > _MOST_LISTED)
@@ -165,4 +178,4 @@ def _read(path: Path, scenario: Scenario) -> tuple[Arrays, list[str]]:
             "Arrays are in the array's own frame: the station's position and facing "
             "change only users.csv and site.png."
         )
-    return arrays, notes
+    return arrays, notes, False

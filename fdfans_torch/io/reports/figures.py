@@ -43,6 +43,11 @@ def objective_figures(problem: Problem, solution: Solution) -> dict[str, Tensor]
     }
 
 
+def moving_figures(metrics: Metrics) -> dict[str, Tensor]:
+    """What moving takes in each block, [B] each."""
+    return {"moving_time_s": metrics.moving_time, "moving_energy_j": metrics.moving_energy}
+
+
 def feasible(solution: Solution) -> Tensor:
     """[B]: the instances that did not fail, and meet the rates that are enforced."""
     sound = ~np.isin(solution.status, ("failed", "infeasible"))

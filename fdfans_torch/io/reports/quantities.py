@@ -13,7 +13,8 @@ def _prefixed(unit: str) -> dict[str, float]:
 
 # Each family of units from the largest down, with their sizes.
 _FAMILIES = (
-    *map(_prefixed, ("bit/s", "bit/J", "Hz")),
+    *map(_prefixed, ("bit/s", "bit/J", "Hz", "J")),
+    {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9},
     {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6},
     {f"bit/s/{prefix}Hz": 1 / _PREFIXES[prefix] for prefix in ("", "k", "M", "G", "T")},
 )

@@ -8,6 +8,7 @@ from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.io.reports.tallies.course import Course
 from fdfans_torch.io.reports.tallies.hardware import Hardware
 from fdfans_torch.io.reports.tallies.means import Means
+from fdfans_torch.io.reports.tallies.moving import Moving
 from fdfans_torch.io.reports.tallies.part import Part
 from fdfans_torch.io.reports.tallies.required_rates import RequiredRates
 from fdfans_torch.io.reports.tallies.site import Site
@@ -15,7 +16,7 @@ from fdfans_torch.io.reports.tallies.uplink import Uplink
 from fdfans_torch.io.reports.tallies.waking import Waking
 from fdfans_torch.io.reports.tallies.work import Work
 from fdfans_torch.model.allocation import Solution
-from fdfans_torch.model.metrics import evaluate
+from fdfans_torch.model.metrics import metrics_of
 from fdfans_torch.model.problem import Problem
 
 # A new subject is a part here, and a section of the console's report.
@@ -25,6 +26,7 @@ _PARTS: tuple[Callable[[], Part], ...] = (
     Means,
     RequiredRates,
     Hardware,
+    Moving,
     Uplink,
     Waking,
 )
@@ -39,7 +41,7 @@ class Tally:
         self.shown_history = Course()  # the same in the objective's unit
 
     def add(self, problem: Problem, solution: Solution) -> None:
-        metrics, scored = evaluate(problem, solution.allocation), solution.wsr.isfinite()
+        metrics, scored = metrics_of(problem, solution), solution.wsr.isfinite()
         for part in self._parts:
             part.add(problem, solution, metrics)
         self.history.add(solution.history[scored])

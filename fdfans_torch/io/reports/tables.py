@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fdfans_torch.io.reports.figures import instance_figures, objective_figures
+from fdfans_torch.io.reports.figures import instance_figures, moving_figures, objective_figures
 from fdfans_torch.io.reports.readable import (
     best_peak_power,
     in_own_slot,
@@ -23,7 +23,7 @@ from fdfans_torch.io.reports.readable import (
 from fdfans_torch.io.reports.rest import against, with_rest
 from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Solution
-from fdfans_torch.model.metrics import Metrics, evaluate
+from fdfans_torch.model.metrics import Metrics, metrics_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.cells import guarded
@@ -65,7 +65,7 @@ def tables(
 
 
 def _tables(problem: Problem, solution: Solution, scenario: Scenario) -> Tables:
-    metrics, present = evaluate(problem, solution.allocation), problem.user_mask.numpy()
+    metrics, present = metrics_of(problem, solution), problem.user_mask.numpy()
     instances = _instance_columns(problem, solution, metrics)
     users = _user_columns(problem, solution, metrics, scenario)
     return Tables(
@@ -119,6 +119,7 @@ def _instance_columns(problem: Problem, solution: Solution, metrics: Metrics) ->
         "energy_slot_share": solution.allocation.time[:, 0],
         "energy_slot_power_w": solution.allocation.power[:, 0],
         **objective_figures(problem, solution),
+        **moving_figures(metrics),
     }
 
 

@@ -52,14 +52,7 @@ REQUIRED_ARRAYS: Table = {
     "group": (int, "M"),
 }
 # Format 3 has room for systems that the model lacks. These values say that a file is none of them.
-NEUTRAL = {
-    "element": "isotropic",
-    "element_exponent": 0.0,
-    "phase_bits": 0,
-    "travel_per_block": 0.0,
-    "motor_power": 0.0,
-    "knowledge": "channel",
-}
+NEUTRAL = {"element": "isotropic", "element_exponent": 0.0, "phase_bits": 0}
 # What is needed from each format on. Where an older file lacks them, they are the paper's system.
 ADDED_ARRAYS: dict[int, Table] = {
     2: {
@@ -73,6 +66,8 @@ ADDED_ARRAYS: dict[int, Table] = {
         "access": (str, ""),
         "users_per_slot": (int, ""),
         "causal": (bool, ""),
+        "knowledge": (str, ""),
+        **dict.fromkeys(("travel_per_block", "motor_power"), (float, "")),
         "slot": (int, "BK"),
         **dict.fromkeys(CONSUMPTION, (float, "BK")),
         **{name: (type(value), "") for name, value in NEUTRAL.items()},
@@ -93,6 +88,9 @@ _OPTIONAL: Table = {
     "box_aspect": (float, "2"),
     "wavefront": (str, ""),
     "users_per_slot_is_set": (bool, ""),
+    **dict.fromkeys(("block_length", "rate_margin"), (float, "")),
+    "prior": (str, ""),
+    "site_id": (int, "B"),
     "gain_errors": (complex, "BKL"),
     "direction_errors": (float, "BKL2"),
     "rest_wsr": (float, "B"),

@@ -19,7 +19,7 @@ def in_float64(problem: Problem, solution: Solution) -> tuple[Problem, Solution]
     problem = problem.to(torch.float64)
     allocation = widened(problem, solution.allocation, find_scheme(solution.scheme))
     solution = solution.to(torch.float64)
-    metrics = evaluate(problem, allocation)
+    metrics = evaluate(problem, allocation, scheme=solution.scheme)
     value, history = metrics.value[:, None], solution.history
     missed = goal_of(problem).share(metrics.rates) < 1 - RATE_TOLERANCE
     return problem, solution.replace(

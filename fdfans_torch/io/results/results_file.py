@@ -18,6 +18,7 @@ from fdfans_torch.io.results.arrays import (
     checked_arrays,
     needed_arrays,
 )
+from fdfans_torch.io.results.foresight import stored_foresight, with_stored_foresight
 from fdfans_torch.io.results.precision import in_float64
 from fdfans_torch.io.results.system import require_arrays, stored_system, system_of
 from fdfans_torch.io.results.uplink import stored_uplink, with_stored_uplink
@@ -49,6 +50,7 @@ def save(path: FilePath, problem: Problem, solution: Solution) -> None:
         **{name: errors for name in ERRORS if (errors := getattr(problem, name)) is not None},
         **stored_system(problem),
         **stored_uplink(problem, solution.allocation.rx),
+        **stored_foresight(problem),
         "slot": solution.allocation.slot,
         **{name: getattr(solution.allocation, name) for name in _allocation_arrays(problem)},
         **{name: getattr(solution, name) for name in (*SOLUTION_ARRAYS, *_FIGURES)},
@@ -88,7 +90,7 @@ def load(path: FilePath) -> tuple[Problem, Solution]:
             **system_of(stored),
             wavefront=stored.get("wavefront", "exact"),
         )
-        problem = with_stored_uplink(problem, stored)
+        problem = with_stored_foresight(with_stored_uplink(problem, stored), stored)
         require_arrays(stored, chosen := _allocation_arrays(problem))
         allocation = Allocation(**{name: stored[name] for name in chosen}, slot=stored.get("slot"))
         none, unknown = (

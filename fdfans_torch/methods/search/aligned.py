@@ -38,9 +38,9 @@ def aligned_patterns(model: LocalModel, point: Point, channels: Sampled, chance:
 
     The model and the point are those of one start of each instance.
     """
-    parts, mean = channels.parts, channels.gains.mean(2).double()[:, None] + TINY
+    parts, mean = channels.parts, channels.gains.mean(3).double() + TINY
     assert parts is not None
-    parts = parts[..., :: parts.shape[2] // _PLACES | 1].contiguous()
+    parts = parts[:, 0, :, :: parts.shape[3] // _PLACES | 1].contiguous()
     index = torch.arange(len(point), device=mean.device).repeat_interleave(chance.shape[1])
     coupling, antennas = model.coupling(point)[index], point.tx.sum(-1)[:, None, None]
     model, patterns = model[index], torch.polar(mean.rsqrt(), TURN * chance)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled
@@ -12,12 +13,15 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import SearchPlan
+from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.methods.search.slot_utility import SlotUtility
-from fdfans_torch.methods.search.starts import owners
+from fdfans_torch.methods.search.starts import owners, reaches
 from fdfans_torch.methods.search.steered_model import SteeredModel
 from fdfans_torch.methods.search.summed_model import ComplexSummedModel, SummedModel
+from fdfans_torch.methods.search.travel import travel_at
 from fdfans_torch.methods.search.uplink import ConsumingUplink, SharedUplink, Uplink
 from fdfans_torch.methods.search.utility import Utility
+from fdfans_torch.methods.time_budget import schedule_in_time_budget
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.gains import Gains
@@ -66,7 +70,7 @@ def _at_low_snr(
         return found, None, kept
     factor = factor.where(boosted, 1.0).clamp(max=_HIGHEST_BOOST)
     link = found.link.boosted(factor)
-    scheduled = access_of(problem).schedule(link[index], Effort.ROUGH)
+    scheduled = schedule_in_time_budget(access_of(problem), link[index], Effort.ROUGH)
     return found.replace(link=link, scheduled=put(found.scheduled, index, scheduled)), factor, kept
 
 
@@ -134,8 +138,9 @@ def model_around(
     found: Candidate,
     smoothing: float,
     damping: Tensor | None = None,
+    samples: int = 1,
 ) -> LocalModel:
-    """The model at a candidate, with any `Utility.damping`."""
+    """The model at a candidate with so many rows, with any `Utility.damping`."""
     found, unit = found.replace(link=found.link.rounded(smoothing)), unit_link(problem)
     budget, strength = power_budget(problem)[:, None], field.amplitude.square()
     per_watt = unit.snr * strength / budget
@@ -143,9 +148,12 @@ def model_around(
         problem, found, per_watt, smoothing
     )
     share = BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype))
+    pool = Pool(samples).at(found, utility.span)
     return (SteeredModel if field.beams else ComplexSummedModel if field.phases else SummedModel)(
         utility=utility.replace(damping=damping),
         uplink=uplink,
+        travel=travel_at(problem, found, utility.span, pool),
+        pool=pool,
         field=field,
         received=level[:, None] * budget * share,
         unit_snr=(per_watt if factor is None else per_watt * factor) / level[:, None],
@@ -160,18 +168,26 @@ def first_model(
 ) -> tuple[LocalModel, Scheduled]:
     """The model of the first pass for the starts [B·S], with the schedule that it is anchored at.
 
-    All starts but the first favour some users at random, so that they seek other peaks.
+    All starts but the first favour some users at random, so that they seek other peaks. The problem
+    has the samples [B·n], and the results have their rows.
     """
-    count, smoothing = len(starts) // len(problem), plan.first_smoothing
+    count, smoothing = len(starts) // len(context), plan.first_smoothing
+    pool = Pool(len(problem) // len(context))
     # The coupling to hope for is that of a parted start, if there is one.
-    parted = int(plan.shifted_start) if plan.parted_starts else 0
-    typical, index = starts[min(parted, count - 1) :: count], owners(problem, count)
+    parted = min(int(plan.shifted_start) if plan.parted_starts else 0, count - 1)
+    typical = starts[pool.spread(torch.arange(parted, len(starts), count, device=problem.device))]
     found = _hoped_for(problem, typical, context.scheme_definition, smoothing)
-    model = model_around(problem, field, found, smoothing)[index]
+    index = owners(problem, count, pool.size)
+    model = model_around(problem, field, found, smoothing, samples=pool.size)[index]
+    if problem.travel_per_block:
+        limits = (starts.positions - problem.rest_positions).abs().amax((1, 2)).view(-1, count)
+        limits[:, : plan.starts] = reaches(problem, plan)
+        limits = pool.spread(limits.flatten()) / problem.wavelength
+        model = model.replace(travel=model.travel.limited_to(limits))
     if plan.favour:
         factors = (1 / context.uniform(count, problem.users, draw=4) - 1) ** plan.favour
         factors[:, 0] = 1
-        model = model.replace(utility=model.utility.favouring(factors.flatten(0, 1)))
+        model = model.replace(utility=model.utility.favouring(pool.spread(factors.flatten(0, 1))))
     return model, found.scheduled[index]
 
 

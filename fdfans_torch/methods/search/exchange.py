@@ -25,6 +25,7 @@ from fdfans_torch.methods.search.peaks import BARRED, best_peaks
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.sampled import Sampled, Worth
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.numerics.batch import map_tensors
 
 
 class Places(NamedTuple):
@@ -36,11 +37,12 @@ class Places(NamedTuple):
     both_roles: bool  # whether every antenna both sends and receives
 
     @classmethod
-    def of(cls, problem: Problem, step: float, both_roles: bool = False) -> Self:
-        """They serve any number of starts of each instance."""
+    def of(cls, problem: Problem, step: float, both_roles: bool = False, samples: int = 1) -> Self:
+        """They serve any number of starts of each instance, whose samples lie side by side."""
         lattice = lattice_of(problem.array, problem.wavelength, step, problem.device)
         field, tiles = Field.of(problem, torch.float32), (lattice.x.tiles, lattice.z.tiles)
         channels = Sampled.on_tiles(field.sources, *tiles, phases=field.phases)
+        channels = map_tensors(channels, lambda each: each.view(-1, samples, *each.shape[2:]))
         return cls(lattice, channels, Region.of(problem), both_roles)
 
 
@@ -88,7 +90,9 @@ def _exact_gains(
     sums = by_role(offered.unflatten(1, (2, -1))) + (prices.sums - own.transpose(0, 1)).contiguous()
     x, z = (by_role(at[..., None]) for at in places.lattice.coordinates(numbers))
     moved = point.replace(x=point.x.lerp(x, alone[:, None]), z=point.z.lerp(z, alone[:, None]))
-    change = model.value(sums, model.coupling(moved)) - prices.value
+    change = model.net(model.value(sums, model.coupling(moved)), moved) - model.net(
+        prices.value, point
+    )
     return change.permute(2, 0, 1).nan_to_num(0.0)
 
 
@@ -122,8 +126,9 @@ def _best_trial(
     each = taken.transpose(0, 1)
     moved = point.replace(x=x.where(each, point.x).float(), z=z.where(each, point.z).float())
     values = model.value(prices.sums + changes.transpose(0, 1), model.coupling(moved))
-    value, best = values.nan_to_num(-math.inf).max(0)
-    taken = taken.take_along_dim(best[:, None, None], 1) & (value > prices.value)[:, None, None]
+    value, best = model.net(values, moved).nan_to_num(-math.inf).max(0)
+    gains = value > model.net(prices.value, point)
+    taken = taken.take_along_dim(best[:, None, None], 1) & gains[:, None, None]
     return point.replace(
         x=x.where(taken[:, 0], point.x),
         z=z.where(taken[:, 0], point.z),
@@ -141,21 +146,24 @@ def exchange_step(
     prices = model.prices(point, coupling)
     prices = prices if aim is None else prices._replace(following=aim)
     worth, by_coupling = model.worth(prices), prices.by_coupling[:, None, None]
-    own = torch.linalg.vecdot(worth.at(point.channel) + by_coupling * leaks, roles, dim=1).float()
+    own = torch.linalg.vecdot(worth.at(point.channel) + by_coupling * leaks, roles, dim=1)
+    own = model.pool.mean(own).float()
     if places.both_roles:  # all antennas use the map of TX
         rows = torch.cat([rows for _, rows in worth.coherent()] or [worth.weights], 1)
         worth = Worth(worth.prices.sum(1, keepdim=True).expand_as(worth.prices), rows, rows[:, :0])
-    weights = model.interference, roles.flip(1) * by_coupling
-    numbers, offered = best_peaks(worth, weights, point, places[:3], plan.offers)
+    weights = roles.flip(1) * model.pool.mean(by_coupling)
+    numbers, offered = best_peaks(model, worth, weights, point, places[:3], plan.offers)
 
     role, reach, count = point.tx.float()[:, None], places.lattice.reach(numbers), numbers.shape[2]
     reach *= (offered > -BARRED / 2)[..., None]
+    reach = model.travel.allowed(reach, numbers, places.lattice)
     reach = reach[:, 0].lerp(reach[:, 1], role)
     if plan.exact_moves:
         gains = _exact_gains(model, point, prices, places, numbers) * reach
         pick = gains.argmax(1)
     else:
         gains = torch.baddbmm(-own[:, None], offered.mT, torch.cat((1 - role, role), 1))
+        gains = model.travel.net_gains(gains, point, numbers, places.lattice)
         pick = _queued(gains.mul_(reach), numbers, sends, own)
     chosen = pick.clamp(max=count - 1)
     gain = gains.gather(1, chosen[:, None])[:, 0].where(pick < count, 0.0)

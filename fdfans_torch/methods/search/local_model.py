@@ -13,8 +13,10 @@ from typing import NamedTuple
 from torch import Tensor
 
 from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.methods.search.sampled import Worth
 from fdfans_torch.methods.search.slot_utility import SlotUtility
+from fdfans_torch.methods.search.travel import Travel
 from fdfans_torch.methods.search.uplink import Uplink, UplinkSlopes
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.numerics.batch import Batch
@@ -42,6 +44,8 @@ class LocalModel(Batch, ABC):
 
     utility: Utility | SlotUtility
     uplink: Uplink
+    travel: Travel
+    pool: Pool
     field: Field
     received: Tensor  # [C, K] watts in the slots that radiate, for a downlink gain of 1
     unit_snr: Tensor  # [C, K] g for one watt harvested and an uplink gain of 1
@@ -70,8 +74,12 @@ class LocalModel(Batch, ABC):
         return self.utility.value(self.uplink.heard(scale, uplink, inr)[0], inr)
 
     def value_at(self, point: Point) -> Tensor:
-        """Σψ [C]."""
-        return self.value(self.sums_at(point), self.coupling(point))
+        """As `net`, [C]."""
+        return self.net(self.value(self.sums_at(point), self.coupling(point)), point)
+
+    def net(self, value: Tensor, point: Point) -> Tensor:
+        """A point's Σψ [..., C] as the mean over its samples, less the cost of moving there."""
+        return self.travel.net(self.pool.mean(value, -1), point.x, point.z)
 
     def prices(self, point: Point, coupling: Tensor | None = None) -> Prices:
         """At a point, whose coupling [C] the caller may have."""

@@ -14,9 +14,10 @@ from torch.nn.functional import pad
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.lattice import Lattice
+from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.sampled import Sampled, Worth
+from fdfans_torch.numerics.batch import map_tensors
 from fdfans_torch.numerics.kernels import in_pieces
-from fdfans_torch.physics.coupling import SelfInterference
 
 BARRED = 1e30  # minus this is the worth of a place that cannot be taken
 _STEEP = 1e38  # times its distance below a higher neighbour, this bars a place that is no peak
@@ -58,34 +59,41 @@ def _best(maps: Tensor, lattice: Lattice, count: int) -> Peaks:
 
 
 def best_peaks(
+    model: LocalModel,
     worth: Worth,
-    leaks: tuple[SelfInterference, Tensor],
+    leaks: Tensor,
     point: Point,
     places: tuple[Lattice, Sampled, Region],
     offers: int,
 ) -> Peaks:
     """About `offers` for each role. All zones have as many, so each antenna reaches some.
 
-    `leaks` is the self-interference with its weights [C, 2, M], as `add_potential` takes them.
+    `leaks` [C, 2, M] are the weights of the self-interference, as `add_potential` takes them.
     """
-    (lattice, channels, region), (interference, weights) = places, leaks
-    starts = len(point) // len(channels)
+    (lattice, channels, region), pool = places, model.pool
+    starts = len(point) // len(channels) // pool.size
 
-    def of_some(x: Tensor, z: Tensor, weights: Tensor, near: Tensor, *rest: Any) -> Peaks:
-        x, z, weights, near = (each.flatten(0, 1) for each in (x, z, weights, near))
-        maps, points = Sampled.maps(*rest), (lattice.x.points, lattice.z.points)
+    def of_some(x: Tensor, z: Tensor, leaks: Tensor, near: Tensor, *rest: Any) -> Peaks:
+        x, z, leaks, near = (each.flatten(0, 1) for each in (x, z, leaks, near))
+        maps, points = Sampled.maps(*rest[1:]), (lattice.x.points, lattice.z.points)
         grid = maps.unflatten(2, (len(points[1]), -1))
-        interference.add_potential(grid, x, z, weights, *points, region.spacing)
+        model.interference.add_potential(grid, x, z, leaks, *points, region.spacing)
+        map_tensors(rest[0], lambda each: each.flatten(0, 1)).bar(grid, lattice, -BARRED)
         maps.index_fill_(2, lattice.outside, -BARRED)
         maps.scatter_(2, near[:, None].expand(-1, 2, -1), -BARRED)
         found = _best(_only_peaks(grid, lattice), lattice, offers)
         return Peaks(*(each.unflatten(0, (-1, starts)) for each in found))
 
-    near = lattice.near(point.x, point.z, region.least_distance)
-    x, z, weights, near, *parts = (
-        each.unflatten(0, (-1, starts)) for each in (point.x, point.z, weights, near, *worth)
-    )
-    elements = starts * channels.gains.shape[2]
-    numbers, values = in_pieces(of_some, elements, x, z, weights, near, channels, Worth(*parts))
+    def by_instance(rows: Tensor) -> Tensor:
+        return pool.first(rows).unflatten(0, (-1, starts))
+
+    x, z, leaks = map(by_instance, (point.x, point.z, leaks))
+    near = lattice.near(x.flatten(0, 1), z.flatten(0, 1), region.least_distance)
+    parts = (pool.weighted(*each) for each in zip(worth, (1, 0.5, 0.5), strict=True))
+    worth = Worth(*(each.unflatten(0, (len(channels), starts, pool.size)) for each in parts))
+    travel, elements = map_tensors(model.travel, by_instance), starts * channels.gains.shape[3]
+    arguments = x, z, leaks, near.unflatten(0, (-1, starts)), travel, channels, worth
+    numbers, values = in_pieces(of_some, elements, *arguments)
     values, order = values.flatten(0, 1).sort(dim=2, descending=True, stable=True)
-    return Peaks(numbers.flatten(0, 1).gather(2, order), values.clamp_(min=-BARRED))
+    numbers, values = numbers.flatten(0, 1).gather(2, order), values.clamp_(min=-BARRED)
+    return Peaks(pool.spread(numbers), pool.spread(values))

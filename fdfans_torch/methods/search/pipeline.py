@@ -9,9 +9,10 @@ starts, passes and stages there are. Without moving antennas, the same steps cho
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import torch
+from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
@@ -26,6 +27,7 @@ from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.polish import overrating, polish, steer
+from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.methods.search.population import Population, leaders
 from fdfans_torch.methods.search.regroup import regroup
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
@@ -44,6 +46,7 @@ _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
 _ROUNDING = 0.25  # of a count of starts
 _JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
+_RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
 _PATTERNS = 8  # of phases, that are tried for each aligned start
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
@@ -56,7 +59,7 @@ class Finalists(Batch):
     scheduled: Scheduled
 
 
-def _between(first: float, last: float, number: int, count: int) -> float:
+def _between(first: float, last: float, number: float, count: int) -> float:
     """The n-th of a geometric series of `count` values. A series of one is the last value."""
     return float(first * (last / first) ** (number / (count - 1) if count > 1 else 1))
 
@@ -65,7 +68,9 @@ def exchange(
     model: LocalModel, point: Point, places: Places, plan: SearchPlan, steps: int
 ) -> Point:
     """One pass of the exchange. Any beams follow each step."""
-    for _ in range(steps):
+    for number in range(steps):
+        if number and number % _RENUMBERING == 0:
+            point = model.travel.renumbered(point, places.region)
         point = exchange_step(model, point, places, plan)
         point = steer(model, point, plan.beam_steps, plan.tolerance)
     return point
@@ -102,7 +107,14 @@ def _stage(
     if (copies := min(plan.jump_copies // count, _MOST_COPIES)) > 1 and number > 0:
         chance = context.uniform(count * copies, _JUMP_ROUNDS, *DRAWS, draw=6 + number)
         point = jumps(model, point, starts.region, plan, chance.flatten(0, 1).transpose(0, 1))
-    point = polish(model, point, starts.region, softness, steps, plan.tolerance)
+    point = polish(
+        model,
+        model.travel.renumbered(point, starts.region),
+        starts.region,
+        softness,
+        steps,
+        plan.tolerance,
+    )
     if number + 1 == plan.stages:  # nothing more is ranked by the point as it is
         return starts.replace(point=point)
     point = point if free.beams else point.replace(channel=starts.field.at(point.x, point.z))
@@ -114,37 +126,51 @@ def _search(
 ) -> Finalists:
     """From the base layout and the given starts, [B] each. The given ones are never dropped."""
     layout = all_starts(problem, layouts[0], layouts[1:], plan, free, context)
-    count, rounds = len(layout) // len(problem), plan.passes + plan.stages
+    count, rounds = len(layout) // len(context), plan.passes + plan.stages
+    pool = Pool(len(problem) // len(context))
     hoped, guard = min(plan.hoped_passes, plan.passes), plan.damping > 0 and free.positions
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
-    point, index = opening_point(problem, field, layout, plan, context), owners(problem, count)
+    point, index = (
+        opening_point(problem, field, layout, plan, context),
+        owners(problem, count, pool.size),
+    )
     # What a firm last stage leaves to repair is small, and so is the push that it needs.
     region, zeros = Region.of(problem), torch.zeros_like(point.x[:, 0])
     region = replace(region, overshoot=min(region.overshoot, 2 * plan.last_softness))
-    damping, rules = zeros + plan.damping / problem.users, (region, context.scheme_definition, free)
+    damping, rules = (
+        zeros + plan.damping / problem.users,
+        (region, context.scheme_definition, free, pool),
+    )
     starts = Population(problem[index], field[index], point, point, zeros, damping, *rules)
     for number in range(rounds):
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
-        kept = int(_between(plan.starts or 1, plan.finalists, number, rounds) + _ROUNDING)
-        ranking = len(problem), min(kept, plan.starts), count - plan.starts
+        progress = min(number / plan.ranked_share, rounds - 1)
+        kept = int(_between(plan.starts or 1, plan.finalists, progress, rounds) + _ROUNDING)
+        ranking = len(context), min(kept, plan.starts), count - plan.starts
         keeps = plan.kept_model and plan.stages == 1 and number == plan.passes > hoped
         if number >= hoped and not keeps:
             starts, found = (starts.guarded if guard and number else starts.scored)(smoothing)
-            starts = starts[best := leaders(found.merit, *ranking)]
+            merits = starts.shared(pool.standing(found), len(context), plan.sharing)
+            starts = starts[best := pool.rows(leaders(merits, *ranking))]
             damped = starts.damping[:, None] if guard else None
-            model = model_around(starts.problem, starts.field, found[best], smoothing, damped)
+            model = model_around(
+                starts.problem, starts.field, found[best], smoothing, damped, pool.size
+            )
         elif number == 0:
             model, scheduled = first_model(problem, field, layout, plan, context)
             starts = starts.replace(scheduled=scheduled)
         else:  # the starts keep their model, which ranks them too
-            best = leaders(model.value_at(starts.point), *ranking)
+            best = pool.rows(leaders(pool.first(model.value_at(starts.point)), *ranking))
             starts, model = starts[best], model[best]
+        if number < plan.passes and number in (0, hoped * (plan.first_step != plan.last_step)):
+            step = plan.first_step if number < hoped else plan.last_step
+            places = Places.of(problem, step, starts.scheme.shares_antennas, pool.size)
+        if number > plan.passes > 0:
+            point = exchange(model, starts.point, places, plan, plan.refill_steps)
+            starts = starts.replace(point=point)
         if number >= plan.passes:
             starts = _stage(starts, model, plan, context, number - plan.passes)
             continue
-        if number == 0 or (number == hoped and plan.first_step != plan.last_step):
-            step = plan.first_step if number < hoped else plan.last_step
-            places = Places.of(problem, step, starts.scheme.shares_antennas)
         point, steps = starts.point, plan.exchange_steps + plan.opening_steps * (number == 0)
         if number == 0 and free.beams and plan.aligned_starts and plan.own_starts:
             point = _aligned(model, point, places, plan, context)
@@ -154,20 +180,22 @@ def _search(
     starts = starts.guarded(smoothing)[0] if guard else starts
     assert starts.scheduled is not None
     layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
-    return Finalists(layout, starts.scheduled)
+    return Finalists(layout, starts.scheduled)[:: pool.size]
 
 
-def instances_at_once(problem: Problem, starts: int, plan: SearchPlan, free: Freedom) -> int:
+def instances_at_once(
+    problem: Problem, starts: int, plan: SearchPlan, free: Freedom, samples: int = 1
+) -> int:
     """How many instances are searched together."""
     numbers = starts * problem.array.size * (problem.users + 4 * plan.beams * free.beams)
     trials = plan.offers * problem.array.size if plan.exact_moves and plan.passes else 8
     numbers += starts * trials * problem.users**2 * shares_slots(problem)
-    size = budget_for(problem.device, _START_NUMBERS) // numbers
+    size = budget_for(problem.device, _START_NUMBERS) // (numbers * samples)
     if plan.passes:
         step = min(plan.first_step, plan.last_step)
         x, z, _ = lattice_of(problem.array, problem.wavelength, step, problem.device)
         numbers = (1 + 2 * has_phases(problem)) * problem.users * len(x.reach) * len(z.reach)
-        require_lattice(numbers)
+        require_lattice(numbers := numbers * samples)
         size = min(size, budget_for(problem.device, _LATTICE_NUMBERS) // numbers)
     return max(1, size)
 
@@ -184,12 +212,21 @@ def search(
     """The finalists [F·B], with all instances' first in front.
 
     The plan's own starts take from the `base` [B] whatever is not `free`. The `given` starts are
-    feasible layouts [B].
+    feasible layouts [B]. The problem holds n samples of each instance side by side, [B·n].
     """
     plan = plan if free.positions else plan.replace(passes=0)
-    size = instances_at_once(problem, plan.starts + len(given), plan, free)
-    found = in_runs(partial(_search, plan=plan, free=free), size, problem, context, base, *given)
-    return found[torch.arange(len(found), device=problem.device).view(len(problem), -1).T.flatten()]
+    if (samples := len(problem) // len(context)) > 1:  # these two follow one channel's phases
+        plan = plan.replace(aligned_starts=0, jump_copies=0)
+
+    def run(instances: Tensor, *others: Any) -> Finalists:
+        some = problem if len(instances) == len(base) else problem[Pool(samples).rows(instances)]
+        return _search(some, *others, plan=plan, free=free)
+
+    size = instances_at_once(problem, plan.starts + len(given), plan, free, samples)
+    found = in_runs(
+        run, size, torch.arange(len(base), device=problem.device), context, base, *given
+    )
+    return found[torch.arange(len(found), device=problem.device).view(len(base), -1).T.flatten()]
 
 
 def converged(problem: Problem, found: Candidate, scheme: Scheme, plan: SearchPlan) -> Candidate:

@@ -34,10 +34,14 @@ class SearchPlan:
         stretched_starts: with the grid stretched at random, and with other splits into TX and RX.
         scattered_starts: with every antenna at a random place, and with other splits.
         scattered_senders: whether those scatter the TX antennas too, or shift them to the users.
+        reaches: where moving has a cost, how many limits on the longest move the starts take.
         aligned_starts: how many of all these begin the exchange with beams from `aligned.py`.
         favour: the spread of the random weights that the users have in the hoped passes, so that
             the starts seek different peaks.
         finalists: how many own starts last to the end, and get the exact time and power.
+        ranked_share: of the passes and stages, over which the starts are thinned to those.
+        sharing: the share of its merit that a start loses in the ranking for each better one with
+            the same roles and beam, so that a rare beam lasts until its antennas have settled.
         passes: of the exchange.
         hoped_passes: how many of them share the first model, which is anchored at the gains that
             the antennas may hope for, and rank the starts by it.
@@ -50,6 +54,7 @@ class SearchPlan:
         kept_model: whether a single stage keeps the last pass's model, which suits one start.
         stages: of the polish.
         polish_steps: in one stage.
+        refill_steps: of the exchange before each later stage, for the room that the last one made.
         jump_copies: how many copies the starts share in `jumps.py`, before each later stage.
         role_steps: swaps of groups before each stage.
         first_softness, last_softness: how far the limits give way in the polish, over the spacing.
@@ -72,9 +77,12 @@ class SearchPlan:
     stretched_starts: int = _field(0, 0, MOST_STARTS)
     scattered_starts: int = _field(0, 0, MOST_STARTS)
     scattered_senders: bool = True
+    reaches: int = _field(1, 1, MOST_STARTS)
     aligned_starts: int = _field(0, 0, 100)
     favour: float = _field(0.0, 0, 4)
     finalists: int = _field(1, 1, MOST_STARTS)
+    ranked_share: float = _field(1.0, 0.01, 1)
+    sharing: float = _field(0.0, 0, 1)
     passes: int = _field(0, 0, 100)
     hoped_passes: int = _field(1, 0, 100)
     exchange_steps: int = _field(2, 1, 100)
@@ -87,6 +95,7 @@ class SearchPlan:
     kept_model: bool = False
     stages: int = _field(1, 1, 100)
     polish_steps: int = _field(4, 0, 10_000)
+    refill_steps: int = _field(0, 0, 100)
     jump_copies: int = _field(0, 0, MOST_STARTS)
     role_steps: int = _field(4, 0, 100)
     first_softness: float = _field(0.15, 1e-4, 1)

@@ -23,6 +23,8 @@ _STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
 _NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
+_SAMPLED_WORK = 4  # random starts × samples, over the random starts for one channel
+_REACHES = 8  # limits on the longest move, where that has a cost
 _THOROUGH_ANTENNAS = 768  # in all starts of an instance
 
 
@@ -163,8 +165,63 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     )
 
 
-def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
-    """The default plan."""
+def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
+    """A short reach leaves the antennas crowded, so the exchange and the polish take turns.
+
+    The polish cannot carry an antenna from peak to peak, so among peaks each reach needs a start.
+    """
+    plan = plan.replace(
+        reaches=min(plan.starts, _REACHES),
+        hoped_passes=min(plan.hoped_passes, 1),
+        kept_model=False,
+        stages=max(plan.stages, 2),
+        polish_steps=max(plan.polish_steps, 8),
+        first_softness=min(plan.first_softness, 0.05),
+        last_softness=min(plan.last_softness, 0.04),
+    )
+    if not (has_peaks(problem) or problem.array.port_step):
+        return plan
+    plan = plan.replace(reaches=_REACHES, shifted_start=False)
+    others = plan.parted_starts + plan.scattered_starts
+    plan = plan.replace(stretched_starts=max(plan.stretched_starts, _REACHES - others))
+    if plan.exact_moves or not plan.passes:
+        return plan
+    return plan.replace(
+        ranked_share=0.45,
+        exchange_steps=max(plan.exchange_steps, 2),
+        stages=6,
+        polish_steps=max(plan.polish_steps * plan.stages // 12, 12),
+        refill_steps=2,
+    )
+
+
+def sample_count(problem: Problem) -> int:
+    """How many channels a layout serves by default. Many antennas average the fading themselves."""
+    return 64 if problem.array.size <= _FEW_ANTENNAS else 8
+
+
+def _for_samples(plan: SearchPlan, samples: int) -> SearchPlan:
+    """A mean over channels has fewer and wider peaks than each has, so fewer starts find them."""
+    stretched, scattered = (
+        min(each, math.ceil(each * _SAMPLED_WORK / samples))
+        for each in (plan.stretched_starts, plan.scattered_starts)
+    )
+    return plan.replace(
+        stretched_starts=stretched,
+        scattered_starts=scattered,
+        aligned_starts=0,
+        favour=0.0,
+        finalists=1,
+        first_step=max(plan.first_step, 1 / 6),
+        last_step=max(plan.last_step, 1 / 6),
+        jump_copies=0,
+        restarts=0,
+        sensitivity=1.0,
+    )
+
+
+def plan_for(problem: Problem, free: Freedom, samples: int = 1) -> SearchPlan:
+    """The default plan, for a layout that serves so many channels."""
     array, plan = problem.array, SearchPlan()
     if array.groups <= _NEIGHBOURING_SPLITS:
         plan = plan.replace(role_steps=1)
@@ -193,15 +250,19 @@ def plan_for(problem: Problem, free: Freedom) -> SearchPlan:
     if free.roles and nearly_fixed and (free.beams or array.size <= 2 * _FEW_ANTENNAS):
         splits = math.comb(listed := min(array.groups, LISTED_GROUPS), listed // 2)
         plan = plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
+    if samples > 1:
+        plan = _for_samples(plan, samples)
+    if free.positions and problem.travel_per_block:
+        plan = _for_moving_cost(problem, plan)
     return _on_ports(problem, free, plan)
 
 
-def local_plan(problem: Problem, free: Freedom) -> SearchPlan:
+def local_plan(problem: Problem, free: Freedom, samples: int = 1) -> SearchPlan:
     """Only the polish, of the starts that it is given, and for as long as they need.
 
     Without peaks that is the default, whose starts are only the ascent's long first step.
     """
-    plan = plan_for(problem, free).replace(passes=0, sensitivity=1.0)
+    plan = plan_for(problem, free, samples).replace(passes=0, sensitivity=1.0)
     if not has_peaks(problem):
         return plan
     return plan.replace(
@@ -240,14 +301,17 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         jump_copies=12 * jumps,
         restarts=int(jumps),
     )
-    # Under chosen beams the number of starts matters more than how finely each is searched.
+    # Under chosen beams the number of starts matters more than how finely each is searched. The
+    # best beam may be rare and its antennas jammed, so the jumps begin at the first ranking.
     if free.beams and not usual.passes and usual.own_starts and free.positions:
         plan = plan.replace(
             stretched_starts=120,
             scattered_starts=180,
             finalists=3,
-            jump_copies=256 * jumps,
-            stages=10,
+            ranked_share=0.8,
+            sharing=0.02,
+            jump_copies=620 * jumps,
+            stages=9,
             polish_steps=20,
             first_beams=2,
             first_smoothing=1.5,

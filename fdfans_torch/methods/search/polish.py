@@ -10,7 +10,7 @@ written as a free part plus c·conj(h), so that their phases follow an antenna t
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -19,7 +19,7 @@ from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.numerics import quasi_newton
-from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.numerics.batch import Batch
 
 # A peak of the field bends by about this over M, per squared wavelength. Positions are scaled by
 # its root, so that they bend as much as the beams do.
@@ -27,10 +27,12 @@ _CURVATURE = 10.0
 _STEEPNESS = 3.5
 
 
-class _Fixed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Fixed(Batch):
     model: LocalModel
     point: Point
-    given: Tensor  # c [C, R, K] if the antennas move, or else their coupling [C]
+    following: Tensor  # c [C, R, K]
+    stiffness: Tensor  # [C]
 
 
 def _packed(beams: Tensor) -> Tensor:
@@ -46,12 +48,13 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
     if point.beams.numel() == 0 or steps == 0:
         return point
 
-    def climb(variables: Tensor, fixed: _Fixed) -> tuple[Tensor, Tensor]:
-        point = fixed.point.replace(beams=_unpacked(variables, fixed.point.beams))
-        prices = fixed.model.prices(point, fixed.given)
-        return prices.value, _packed(fixed.model.by_beams(prices, point))
+    def climb(variables: Tensor, fixed: tuple[LocalModel, Point, Tensor]) -> tuple[Tensor, Tensor]:
+        model, point, coupling = fixed
+        point = point.replace(beams=_unpacked(variables, point.beams))
+        prices = model.prices(point, coupling)
+        return prices.value, _packed(model.by_beams(prices, point))
 
-    fixed, least = _Fixed(model, point, model.coupling(point)), tolerance * model.utility.span
+    fixed, least = (model, point, model.coupling(point)), tolerance * model.utility.span
     start = _packed(point.beams)
     found, _ = quasi_newton.maximise(climb, start, fixed, tolerance=least, limit=steps)
     return point.replace(beams=_unpacked(found, point.beams))
@@ -60,7 +63,9 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
 def _stiffness(model: LocalModel, region: Region, softness: float) -> Tensor:
     """G/δ [C]. The users' fields are independent, so Σψ varies over the array by ‖u‖."""
     softness *= min(0.5 if region.independent else region.spacing, 0.5, 2 * region.reach)
-    return model.utility.weights.norm(dim=-1) * (_STEEPNESS / (region.rest.shape[1] * softness))
+    return model.pool.mean(model.utility.weights.norm(dim=-1)) * (
+        _STEEPNESS / (region.rest.shape[1] * softness)
+    )
 
 
 def overrating(model: LocalModel, point: Point, region: Region, softness: float) -> Tensor:
@@ -85,32 +90,30 @@ def polish(
     def moved(variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor) -> Point:
         beams = fixed.point.beams
         if beams.numel():
-            beams = _unpacked(variables[:, 2 * size :], beams).baddbmm(fixed.given, channel.conj())
-            beams = beams.mul_(fixed.point.tx[:, None])
+            free = _unpacked(variables[:, 2 * size :], beams)
+            beams = free.baddbmm(fixed.following, channel.conj()).mul_(fixed.point.tx[:, None])
         return fixed.point.replace(x=x, z=z, beams=beams, channel=channel)
 
     def climb(variables: Tensor, fixed: _Fixed) -> tuple[Tensor, Tensor]:
-        model, places = fixed.model, variables[:, : 2 * size] / scale
+        model, stiffness, places = fixed.model, fixed.stiffness, variables[:, : 2 * size] / scale
         channel, adjoint = model.field.with_adjoint(*places.chunk(2, 1))
         point = moved(variables, fixed, channel, *places.chunk(2, 1))
         narrow = (each.to(precision) for each in (point.x, point.z, point.tx, point.rx))
         coupling, by_place = model.interference.with_slopes(*narrow)
         prices = model.prices(point, coupling)
         by_beams = model.by_beams(prices, point)
-        by_channel = model.by_channel(prices, point).baddbmm_(fixed.given.mT, by_beams.conj())
+        by_channel = model.by_channel(prices, point).baddbmm_(fixed.following.mT, by_beams.conj())
         penalty, push = region.penalty(places, precision)
-        stiffness = _stiffness(model, region, softness)
         slopes = adjoint(by_channel) - push * stiffness[:, None]
-        slopes.addcmul_(prices.by_coupling[:, None], by_place).div_(scale)
-        return prices.value - penalty * stiffness, torch.cat((slopes, _packed(by_beams)), 1)
-
-    def in_cache(variables: Tensor, fixed: _Fixed) -> tuple[Tensor, Tensor]:
-        elements = size * max(model.field.packed_sources[0, 0].numel(), size // 2) // 2
-        return in_pieces(climb, elements, variables, fixed)
+        slopes.addcmul_(prices.by_coupling[:, None], by_place)
+        value, slopes = model.travel.smoothed(places, stiffness, prices.value, slopes)
+        return value - penalty * stiffness, torch.cat((slopes.div_(scale), _packed(by_beams)), 1)
 
     free = _packed(point.beams - following @ point.channel.conj())
     start = torch.cat((point.x * scale, point.z * scale, free), 1)
-    fixed, least = _Fixed(model, point, following), tolerance * model.utility.span
-    found, _ = quasi_newton.maximise(in_cache, start, fixed, tolerance=least, limit=steps)
-    x, z = (found[:, : 2 * size] / scale).chunk(2, 1)
+    stiffness = _stiffness(model, region, softness)
+    fixed, least = _Fixed(model, point, following, stiffness), tolerance * model.utility.span
+    elements = size * max(model.field.packed_sources[0, 0].numel(), size // 2) // 2
+    found = model.pool.maximise(climb, start, fixed, (2 * size, elements), least, steps)
+    x, z = model.travel.clipped(found[:, : 2 * size] / scale, stiffness).chunk(2, 1)
     return moved(found, fixed, model.field.at(x, z) if free.numel() else point.channel, x, z)

@@ -5,23 +5,27 @@ from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.plan import Freedom
+from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch, best_distinct
+from fdfans_torch.numerics.floats import TINY
 
 _MORE_DAMPING, _LESS_DAMPING = 4.0, 0.5  # after a loss, and after a gain
+_SAME_BEAM = 0.72  # the squared cosine between two patterns of the users' phases
 
 
 @dataclass(frozen=True, eq=False)
 class Population(Batch):
-    """S starts of each of B instances, [B·S], with each instance's side by side."""
+    """S starts of each of B instances, with each instance's side by side, as rows of a `Pool`."""
 
     problem: Problem
     field: Field
@@ -32,13 +36,15 @@ class Population(Batch):
     region: Region
     scheme: Scheme
     free: Freedom
+    pool: Pool
     scheduled: Scheduled | None = None  # the last rough schedule
 
     def repaired(self) -> Layout:
         """The points as feasible layouts."""
         wavelength = self.problem.wavelength
         layout, feasible = self.point.layout(wavelength), self.feasible.layout(wavelength)
-        return layout.replace(positions=self.region.repaired(layout.positions, feasible.positions))
+        both = map(self.pool.first, (layout.positions, feasible.positions))
+        return layout.replace(positions=self.pool.spread(self.region.repaired(*both)))
 
     def scored(self, smoothing: float) -> tuple[Self, Candidate]:
         """Time and power follow each point roughly. The merits are net of any overrating."""
@@ -59,10 +65,28 @@ class Population(Batch):
         exact = torch.zeros_like(self.overrating)
         pair = [self.replace(point=each, feasible=each, overrating=exact) for each in points]
         both, found = self.cat(pair).scored(smoothing)
-        lost = ~torch.ge(*found.merit.chunk(2))
+        lost = self.pool.spread(~torch.ge(*self.pool.standing(found).chunk(2)))
         chosen = torch.arange(len(lost), device=lost.device) + len(lost) * lost
         damping = self.damping * torch.where(lost, _MORE_DAMPING, _LESS_DAMPING)
         return both[chosen].replace(damping=damping), found[chosen]
+
+    def shared(self, merits: Tensor, instances: int, sharing: float) -> Tensor:
+        """The merits [B·S] after fitness sharing, as in `SearchPlan.sharing`.
+
+        Two starts have the same beam if they give the users the same phases against each other.
+        """
+        if not (sharing and self.free.beams):
+            return merits
+        amplitudes = self.pool.first(self.point.channel @ self.point.beams.mT)
+        amplitudes = normalize(amplitudes, dim=2, eps=TINY)
+        phases = normalize((amplitudes @ amplitudes.mH).flatten(1), eps=TINY)
+        phases, tx, merits = (
+            each.unflatten(0, (instances, -1))
+            for each in (phases, self.pool.first(self.point.tx), merits)
+        )
+        alike = ((phases @ phases.mH).real > _SAME_BEAM) & (tx @ (1 - tx).mT == 0)
+        better = (alike & (merits[:, None] > merits[..., None])).sum(2)
+        return (merits * (-sharing * better * merits.sign()).exp()).flatten()
 
 
 def leaders(merits: Tensor, instances: int, kept: int, given: int) -> Tensor | slice:

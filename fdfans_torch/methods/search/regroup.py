@@ -36,7 +36,7 @@ def _values(groups: _Groups, splits: Tensor) -> Tensor:
     """The model's value [C, T] at the splits [C, T, N]."""
     sums = (groups.as_receivers[:, None] + splits @ groups.change).transpose(0, 1)
     coupling = (splits @ groups.leakage * (1 - splits)).sum(-1)
-    return groups.model.value(sums, coupling.T).T.nan_to_num(-math.inf)
+    return groups.model.pool.mean(groups.model.value(sums, coupling.T).T).nan_to_num(-math.inf)
 
 
 def _step(state: _State, groups: _Groups) -> _State:

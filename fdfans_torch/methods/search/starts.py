@@ -11,6 +11,7 @@ from fdfans_torch.methods.plain_beams import matched, unit_beams
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.joining import joined, lacks_beams
 from fdfans_torch.model.problem import Problem, peak_gains
@@ -20,14 +21,16 @@ from fdfans_torch.physics.array import all_splits
 from fdfans_torch.physics.channel import TURN
 
 LISTED_GROUPS = 8  # up to which all splits are starts in turn
+_LONGEST_MOVE, _SHORTEST_MOVE = 0.7, 0.3  # of the travel in a block, and in wavelengths
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 
 
-def _towards_users(problem: Problem) -> Tensor:
+def _towards_users(problem: Problem, instances: int) -> Tensor:
     """The shift [B, 1, 1, 2] in metres to the centroid of the users, where Σ α·g is highest."""
     users = problem.source_positions[:, :, 0]
     pull = problem.weights * problem.conversion_efficiency * peak_gains(problem).square()
-    pull = (pull / users.square().sum(-1)).nan_to_num(0.0, 0.0)[:, None]
+    pull = (pull / users.square().sum(-1)).nan_to_num(0.0, 0.0).view(instances, 1, -1)
+    users = users.reshape(instances, -1, 3)  # of all samples
     return (pull / (pull.sum(-1, keepdim=True) + TINY) @ users[..., ::2].nan_to_num())[:, None]
 
 
@@ -48,7 +51,7 @@ def _random_splits(problem: Problem, context: Context, count: int) -> Tensor:
         return context.uniform(count, groups, draw=1).argsort(2) < groups // 2
     splits = all_splits(groups, problem.device)
     turns = torch.arange(1, count + 1, device=problem.device) % len(splits)
-    return splits[turns].expand(len(problem), -1, -1)
+    return splits[turns].expand(len(context), -1, -1)
 
 
 def _rear_groups(problem: Problem, corners: Tensor) -> Tensor:
@@ -60,6 +63,20 @@ def _rear_groups(problem: Problem, corners: Tensor) -> Tensor:
     return depth.argsort(dim=1, stable=True).argsort(1) < array.groups // 2
 
 
+def reaches(problem: Problem, plan: SearchPlan) -> Tensor:
+    """[S] in metres: the limit on the longest move of each own start, where moving has a cost.
+
+    They fall in a geometric series, which begins again after `plan.reaches` starts.
+    """
+    longest = max(float(each.abs().max()) for each in problem.array.room(torch.device("cpu")))
+    longest = min(longest, _LONGEST_MOVE * problem.travel_per_block)
+    shortest = min(longest / 3, _SHORTEST_MOVE * problem.wavelength)
+    numbers = torch.arange(plan.starts, device=problem.device).double()
+    steps = (numbers % plan.reaches + 0.5) / plan.reaches
+    limits, port = longest * (shortest / longest) ** steps, problem.array.port_step
+    return (limits / port).round().clamp(min=1) * port if port else limits
+
+
 def _own_starts(
     problem: Problem, layout: Layout, plan: SearchPlan, free: Freedom, context: Context
 ) -> Layout:
@@ -68,7 +85,7 @@ def _own_starts(
     In order: the array shifted towards the users; TX and RX in opposite corners; the grid
     stretched at random; and every antenna at a random place.
     """
-    count, array, rest = len(problem), problem.array, problem.rest_positions
+    count, array, rest = len(context), problem.array, problem.rest_positions
     corners = rest.new_tensor(_CORNERS[: plan.parted_starts]).view(-1, 2)
     others = plan.stretched_starts + plan.scattered_starts
     total = 1 + plan.parted_starts + others
@@ -78,11 +95,11 @@ def _own_starts(
         splits = torch.cat((parted, _random_splits(problem, context, others)), 1)
         tx = torch.cat((tx[:, :1], splits[..., problem.group]), 1)
         rx = ~tx
-    positions = layout.positions[:, None].expand(-1, total, -1, -1)
+    positions = layout.positions[:, None].expand(-1, plan.starts, -1, -1)
     if free.positions:
         low, high = array.room(problem.device, reachable=True)
         least, most = low.amax(0), high.amin(0)
-        shifts = [_towards_users(problem).clamp(least, most).expand(-1, -1, array.size, -1)]
+        shifts = [_towards_users(problem, count).clamp(least, most).expand(-1, -1, array.size, -1)]
         if plan.parted_starts:
             sides = (rx.double() - tx.double())[:, 1 : 1 + len(corners), :, None]
             shifts.append(array.shifted(sides * corners[:, None]) - rest)
@@ -93,16 +110,21 @@ def _own_starts(
             chance = context.uniform(plan.scattered_starts, *low.shape, draw=3)
             scattered = rx[:, -plan.scattered_starts :, :, None] | plan.scattered_senders
             shifts.append(low.lerp(high, chance).where(scattered, shifts[0]))
-        positions = array.project(rest + torch.cat(shifts, 1))
+        moves = torch.cat(shifts, 1)[:, -plan.starts :]
+        if problem.travel_per_block:
+            longest = moves.abs().amax((2, 3)).clamp(min=TINY)
+            moves = moves * (reaches(problem, plan) / longest).clamp(max=1)[..., None, None]
+        positions = array.project(rest + moves)
     positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
-    if free.positions and (plan.parted_starts or plan.scattered_starts):
+    if free.positions and (plan.parted_starts or plan.scattered_starts or problem.travel_per_block):
         positions = Region.of(problem).repaired(positions, rest.expand_as(positions))
     return Layout(positions, tx, rx)
 
 
-def owners(problem: Problem, starts: int) -> Tensor:
-    """The instance [B·S] of each start."""
-    return torch.arange(len(problem) * starts, device=problem.device) // starts
+def owners(problem: Problem, starts: int, samples: int = 1) -> Tensor:
+    """The sample [B·S·n] of each row of each start, among the problem's [B·n]."""
+    numbers = torch.arange(len(problem), device=problem.device).view(-1, 1, samples)
+    return numbers.expand(-1, starts, -1).flatten()
 
 
 def all_starts(
@@ -118,23 +140,25 @@ def all_starts(
     layouts += given
     sizes = [len(each) for each in layouts]
     numbers = torch.arange(sum(sizes), device=problem.device).split(sizes)
-    order = torch.cat([each.view(len(problem), -1) for each in numbers], 1)
+    order = torch.cat([each.view(len(context), -1) for each in numbers], 1)
     return joined(layouts)[order.flatten()]
 
 
 def opening_point(
     problem: Problem, field: Field, starts: Layout, plan: SearchPlan, context: Context
 ) -> Point:
-    """The starts [B·S] as points. If they need beams and have none, they get some by chance.
+    """The starts [B·S] as rows of points. Those that need beams get some by chance.
 
     Each is a mix of the users' matched beams in random phases. With a beam for each user, that
     user's own leads by a random factor.
     """
-    count, beams = len(starts) // len(problem), min(plan.first_beams, plan.beams)
-    point = field[index := owners(problem, count)].point(starts, problem.wavelength)
+    count, beams = len(starts) // len(context), min(plan.first_beams, plan.beams)
+    if (pool := Pool(len(problem) // len(context))).size > 1:
+        starts = starts[pool.spread(torch.arange(len(starts), device=problem.device))]
+    point = field[index := owners(problem, count, pool.size)].point(starts, problem.wavelength)
     if not field.beams:
         return point
-    chance = context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1)
+    chance = pool.spread(context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1))
     mixes = torch.polar(torch.ones_like(chance[..., 1:]), TURN * chance[..., 1:])
     if beams == problem.users:
         mixes.diagonal(dim1=1, dim2=2).add_(beams * chance[:, :1, 0])

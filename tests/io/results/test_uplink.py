@@ -45,9 +45,10 @@ def test_another_programs_limit_is_kept_where_it_binds(tmp_path, stored, loaded)
     [
         ({"element": "cosine", "element_exponent": 1}, "element=cosine, element_exponent=1"),
         ({"phase_bits": 2}, "phase_bits=2, and this release models only phase_bits=0"),
-        ({"travel_per_block": 0.1}, "travel_per_block=0.1"),
-        ({"motor_power": 1}, "motor_power=1"),
-        ({"knowledge": "paths"}, "knowledge=paths"),
+        ({"travel_per_block": -0.1}, "travel_per_block cannot be -0.1"),
+        ({"motor_power": -1}, "motor_power cannot be -1"),
+        ({"knowledge": "all"}, "knowledge cannot be 'all'"),
+        ({"prior": "[]"}, "prior is not the JSON object"),
         ({"access": "cdma"}, "access cannot be 'cdma'"),
         ({"users_per_slot": 0}, "users_per_slot cannot be 0"),
         ({"slot": np.full((2, 4), 5)}, "slot must lie between"),

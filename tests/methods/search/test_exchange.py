@@ -53,8 +53,9 @@ def test_the_map_is_that_of_the_channel(wavefront, phases):
     lattice, channels, *_ = Places.of(problem.replace(beam="steered" if phases else "ideal"), 0.25)
     prices = torch.tensor([[1.0, 0.0, 3.0], [2.0, 5.0, 1.0]], dtype=torch.float64)
     prices = prices[:, None] / prices.sum(1)[:, None, None]
+    each = prices[:, None, None]
     maps = channels.maps(
-        Worth(prices[:, None].expand(-1, 1, 2, -1), *[0j * prices[:, None, : int(phases)]] * 2)
+        Worth(each.expand(-1, 1, 1, 2, -1), *[0j * each[..., : int(phases), :]] * 2)
     )
     points = torch.cartesian_prod(lattice.z.points, lattice.x.points).flip(-1)
     gains = gains_at(problem, points * problem.wavelength) / peak_gains(problem)[..., None]
@@ -68,8 +69,8 @@ def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, 
     model, point = anchored(problem, precision=torch.float32)
     places = Places.of(problem, step)
     worth = model.worth(model.prices(point))
-    leaks = model.interference, torch.zeros(4, 2, point.x.shape[1])
-    peaks = best_peaks(worth, leaks, point, places[:3], 16)
+    leaks = torch.zeros(4, 2, point.x.shape[1])
+    peaks = best_peaks(model, worth, leaks, point, places[:3], 16)
     assert (peaks.worth.diff() <= 0).all()
     offered = torch.stack(places.lattice.coordinates(peaks.numbers), -1)
     for instance, role in itertools.product(range(4), range(2)):

@@ -13,7 +13,8 @@ def population(problem, model, point, before):
     zeros, region = torch.zeros_like(point.x[:, 0]), Region.of(problem)
     scheme = SCHEMES["fd_fans"]
     free = Freedom(positions=True, roles=True, beams=False)
-    return Population(problem, model.field, point, before, zeros, zeros + 1, region, scheme, free)
+    rules = region, scheme, free, model.pool
+    return Population(problem, model.field, point, before, zeros, zeros + 1, *rules)
 
 
 def moved(model, point, x, z):

@@ -3,7 +3,12 @@
 from collections import defaultdict
 from typing import Any
 
-from fdfans_torch.io.reports.figures import instance_figures, objective_figures, shown_figures
+from fdfans_torch.io.reports.figures import (
+    instance_figures,
+    moving_figures,
+    objective_figures,
+    shown_figures,
+)
 from fdfans_torch.io.reports.intervals import Moments
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics
@@ -22,7 +27,7 @@ class Means:
     def add(self, problem: Problem, solution: Solution, metrics: Metrics) -> None:
         self._objective, scored = problem.objective, solution.wsr.isfinite()
         stored = instance_figures(solution, metrics) | objective_figures(problem, solution)
-        shown = shown_figures(problem, solution)
+        stored, shown = stored | moving_figures(metrics), shown_figures(problem, solution)
         for moments, figures in ((self._stored, stored), (self._shown, shown)):
             for name, values in figures.items():
                 # One instance that overflowed must not hide the others. Its status tells of it.

@@ -1,0 +1,104 @@
+"""Positions and roles that are chosen before the channel is known.
+
+This file never sees the true channel: it is given only what `model/knowledge/` leaves of it.
+Instances that know the same, such as the draws of one site, share one search.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.search.planning import sample_count
+from fdfans_torch.methods.search.pool import Pool
+from fdfans_torch.methods.settings import Solver
+from fdfans_torch.model.allocation import Allocation, Layout, Proposals, joined_provenance
+from fdfans_torch.model.knowledge import knowledge_of
+from fdfans_torch.model.problem import Problem, site_ids
+from fdfans_torch.numerics.batch import Batch, columns_of, indices
+from fdfans_torch.solving.alternation import Alternation
+from fdfans_torch.solving.blocks import Blocks
+from fdfans_torch.solving.sampled_blocks import SampledBlocks
+from fdfans_torch.solving.task import Task
+
+Candidates = Callable[[Problem], Sequence[Layout]]
+
+
+@dataclass(frozen=True, eq=False)
+class Foreseen(Batch):
+    """The layouts of B instances, without beams, and how their search went."""
+
+    layout: Layout
+    proposals: Proposals
+    converged: Tensor  # [B]
+    plans: Mapping[str, Any]  # for the provenance
+
+
+def samples_for(solver: Solver, known: Problem) -> int:
+    """How many channels one layout serves."""
+    if knowledge_of(known).is_certain(known):
+        return 1
+    return sample_count(known) if solver.samples == "auto" else int(solver.samples)
+
+
+def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candidates) -> Foreseen:
+    knowledge, solver = knowledge_of(known), task.solver
+    count, typical = samples_for(solver, known), knowledge.representative(known, solver.seed)
+    starts, problem = [*starts, *more(typical)], task.assumed(task.aimed_at(typical))
+    blocks = Blocks.of(problem, task.scheme, solver)
+    if not knowledge.is_certain(known):
+        if knowledge.is_typical(known) and blocks.free.positions:
+            first = Alternation(blocks, starts)
+            first.run_all()
+            starts.append(first.incumbent.layout)
+
+        def draw(some: Problem) -> Problem:
+            return task.assumed(task.aimed_at(knowledge.samples(some, count, solver.seed)))
+
+        blocks = Blocks.of(problem, task.scheme, solver, count)
+        blocks = SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool(count))
+    search = Alternation(blocks, starts)
+    converged, found = search.run_all().converged, search.incumbent.layout
+    layout, plans = Layout(found.positions, found.tx, found.rx), {"samples": count, **search.plans}
+    return Foreseen(layout, search.proposals, converged, plans)
+
+
+def _bits(batches: Sequence[Batch]) -> Tensor:
+    """[B, n] whole numbers, which are equal for two instances if all their tensors are."""
+    tensors = (each for batch in batches for each in columns_of(batch).values())
+    real = (
+        torch.view_as_real(each) if each.is_complex() else each
+        for each in tensors
+        if isinstance(each, Tensor)
+    )
+    whole = (each.view(torch.int64) if each.is_floating_point() else each.long() for each in real)
+    return torch.cat([each.reshape(len(each), -1) for each in whole], 1)
+
+
+@dataclass
+class Foresight:
+    """The layouts of one scheme and solver. A shared one is kept for the batches that follow."""
+
+    _bits: list[Tensor] = field(default_factory=list)
+    _found: list[Foreseen] = field(default_factory=list)
+
+    def layouts(
+        self, task: Task, known: Problem, starts: Sequence[Layout | Allocation], more: Candidates
+    ) -> Foreseen:
+        """For the `known` part of a task's instances, from any starts [B] and `more` of them."""
+        given = [Layout(start.positions, start.tx, start.rx) for start in starts]
+        old, bits = sum(map(len, self._bits)), torch.cat([*self._bits, _bits([known, *given])])
+        kind, numbers = bits.unique(dim=0, return_inverse=True)[1], torch.arange(len(bits)).to(bits)
+        first = numbers.scatter_reduce(0, kind, numbers, "amin", include_self=False)[kind]
+        found, is_first = self._found, first == numbers
+        if len(new := indices(is_first[old:])):
+            found = [*found, _searched(task, known[new], [each[new] for each in given], more)]
+            is_shared = task.problem.site_id is not None or not known.instance_id.equal(
+                site_ids(task.problem)
+            )
+            if is_shared:
+                self._bits, self._found = [bits[is_first]], found
+        plans = joined_provenance([each.plans for each in found])
+        return Foreseen.cat(found)[is_first.cumsum(0)[first[old:]] - 1].replace(plans=plans)
