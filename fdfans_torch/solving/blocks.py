@@ -16,7 +16,7 @@ from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
 from fdfans_torch.methods.search.anchor import sensitivity
 from fdfans_torch.methods.search.pipeline import converged, search
-from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.methods.search.plan import ONE_CHANNEL, Freedom, Sampling, SearchPlan
 from fdfans_torch.methods.search.planning import local_plan, plan_for, thorough_plan
 from fdfans_torch.methods.settings import Solver, layout_methods
 from fdfans_torch.model.allocation import Layout
@@ -43,7 +43,9 @@ class Blocks(Batch):
     methods: dict[str, LayoutMethod]  # by block: those that are not the built-in search
 
     @classmethod
-    def of(cls, problem: Problem, scheme: Scheme, solver: Solver, samples: int = 1) -> Self:
+    def of(
+        cls, problem: Problem, scheme: Scheme, solver: Solver, sampling: Sampling = ONE_CHANNEL
+    ) -> Self:
         methods, moves = layout_methods(solver, scheme), scheme.moves and problem.array.box_side > 0
         free = Freedom(
             positions=moves and solver.positions in ("search", "gradient"),
@@ -53,7 +55,7 @@ class Blocks(Batch):
         if not free.beams:
             methods.pop("beams", None)
         is_local = free.positions and solver.positions == "gradient"
-        plan = (local_plan if is_local else plan_for)(problem, free, samples)
+        plan = (local_plan if is_local else plan_for)(problem, free, sampling)
         return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods)
 
     def thorough(self) -> Self:

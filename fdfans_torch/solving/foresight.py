@@ -11,6 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from fdfans_torch.methods.search.plan import Sampling
 from fdfans_torch.methods.search.planning import sample_count
 from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.methods.settings import Solver
@@ -49,7 +50,7 @@ def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candid
     starts, problem = [*starts, *more(typical)], task.assumed(task.aimed_at(typical))
     blocks = Blocks.of(problem, task.scheme, solver)
     if not knowledge.is_certain(known):
-        if knowledge.is_typical(known) and blocks.free.positions:
+        if guided := knowledge.is_typical(known) and blocks.free.positions:
             first = Alternation(blocks, starts)
             first.run_all()
             starts.append(first.incumbent.layout)
@@ -57,7 +58,7 @@ def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candid
         def draw(some: Problem) -> Problem:
             return task.assumed(task.aimed_at(knowledge.samples(some, count, solver.seed)))
 
-        blocks = Blocks.of(problem, task.scheme, solver, count)
+        blocks = Blocks.of(problem, task.scheme, solver, Sampling(count, guided))
         blocks = SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool(count))
     search = Alternation(blocks, starts)
     converged, found = search.run_all().converged, search.incumbent.layout

@@ -17,6 +17,16 @@ class Freedom(NamedTuple):
     beams: bool
 
 
+class Sampling(NamedTuple):
+    """Of the channels that one layout serves."""
+
+    samples: int = 1
+    guided: bool = False  # whether the best layout for a typical one is among the starts
+
+
+ONE_CHANNEL = Sampling()
+
+
 def _field(default: Any, low: float, high: float) -> Any:
     return dataclasses.field(default=default, metadata={"range": (low, high)})
 

@@ -7,8 +7,9 @@ in any batch of those sizes. Padding counts towards them.
 import math
 
 from fdfans_torch.methods.plain_beams import MOST_BEAMS
-from fdfans_torch.methods.search.plan import MOST_STARTS, Freedom, SearchPlan
+from fdfans_torch.methods.search.plan import MOST_STARTS, ONE_CHANNEL, Freedom, Sampling, SearchPlan
 from fdfans_torch.methods.search.starts import LISTED_GROUPS
+from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.traits import has_peaks, has_phases, is_coupled, shares_slots
@@ -23,6 +24,7 @@ _STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
 _NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
+_FEW_SAMPLES, _MANY_SAMPLES = 8, 64
 _SAMPLED_WORK = 4  # random starts × samples, over the random starts for one channel
 _REACHES = 8  # limits on the longest move, where that has a cost
 _THOROUGH_ANTENNAS = 768  # in all starts of an instance
@@ -197,13 +199,15 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
 
 def sample_count(problem: Problem) -> int:
     """How many channels a layout serves by default. Many antennas average the fading themselves."""
-    return 64 if problem.array.size <= _FEW_ANTENNAS else 8
+    count = _MANY_SAMPLES if problem.array.size <= _FEW_ANTENNAS else _FEW_SAMPLES
+    return count * knowledge_of(problem).sample_factor
 
 
-def _for_samples(plan: SearchPlan, samples: int) -> SearchPlan:
+def _for_samples(plan: SearchPlan, sampling: Sampling) -> SearchPlan:
     """A mean over channels has fewer and wider peaks than each has, so fewer starts find them."""
+    share = (1 if sampling.guided else _SAMPLED_WORK) / min(sampling.samples, _MANY_SAMPLES)
     stretched, scattered = (
-        min(each, math.ceil(each * _SAMPLED_WORK / samples))
+        min(each, math.ceil(each * share))
         for each in (plan.stretched_starts, plan.scattered_starts)
     )
     return plan.replace(
@@ -220,8 +224,8 @@ def _for_samples(plan: SearchPlan, samples: int) -> SearchPlan:
     )
 
 
-def plan_for(problem: Problem, free: Freedom, samples: int = 1) -> SearchPlan:
-    """The default plan, for a layout that serves so many channels."""
+def plan_for(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL) -> SearchPlan:
+    """The default plan, for a layout that serves one channel or many."""
     array, plan = problem.array, SearchPlan()
     if array.groups <= _NEIGHBOURING_SPLITS:
         plan = plan.replace(role_steps=1)
@@ -250,19 +254,19 @@ def plan_for(problem: Problem, free: Freedom, samples: int = 1) -> SearchPlan:
     if free.roles and nearly_fixed and (free.beams or array.size <= 2 * _FEW_ANTENNAS):
         splits = math.comb(listed := min(array.groups, LISTED_GROUPS), listed // 2)
         plan = plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
-    if samples > 1:
-        plan = _for_samples(plan, samples)
+    if sampling.samples > 1:
+        plan = _for_samples(plan, sampling)
     if free.positions and problem.travel_per_block:
         plan = _for_moving_cost(problem, plan)
     return _on_ports(problem, free, plan)
 
 
-def local_plan(problem: Problem, free: Freedom, samples: int = 1) -> SearchPlan:
+def local_plan(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL) -> SearchPlan:
     """Only the polish, of the starts that it is given, and for as long as they need.
 
     Without peaks that is the default, whose starts are only the ascent's long first step.
     """
-    plan = plan_for(problem, free, samples).replace(passes=0, sensitivity=1.0)
+    plan = plan_for(problem, free, sampling).replace(passes=0, sensitivity=1.0)
     if not has_peaks(problem):
         return plan
     return plan.replace(

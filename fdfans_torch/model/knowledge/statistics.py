@@ -13,6 +13,7 @@ class Statistics(Knowledge):
     """A sample is a new instance of the scenario. Only the station's own figures are kept."""
 
     description = "nothing of the instance"
+    sample_factor = 8  # instances differ far more than draws do, and one search serves them all
 
     def known(self, problem: Problem) -> Problem:
         prior = prior_of(problem)
