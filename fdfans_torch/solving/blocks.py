@@ -41,6 +41,8 @@ class Blocks(Batch):
     free: Freedom  # what the built-in search may change
     plan: SearchPlan
     methods: dict[str, LayoutMethod]  # by block: those that are not the built-in search
+    # For the roles at rest, where moving has a cost. Roles that suit a move may not suit none.
+    resting_plan: SearchPlan | None = None
 
     @classmethod
     def of(
@@ -56,7 +58,9 @@ class Blocks(Batch):
             methods.pop("beams", None)
         is_local = free.positions and solver.positions == "gradient"
         plan = (local_plan if is_local else plan_for)(problem, free, sampling)
-        return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods)
+        may_rest = free.positions and free.roles and problem.travel_per_block
+        resting = plan_for(problem, free._replace(positions=False), sampling) if may_rest else None
+        return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods, resting)
 
     def thorough(self) -> Self:
         """With a wider plan. The user's keys hold, unless they leave it nothing to widen."""
@@ -115,8 +119,16 @@ class Blocks(Batch):
         # The given layouts begin afresh, so that their scores do not depend on the search.
         first = found.scheduled[: len(self.problem)]
         fresh = first.replace(multipliers=Multipliers.linear(first.multipliers.weights))
-        start = Scheduled.cat([*[fresh] * len(given), found.scheduled])
-        return self.follow(joined([*given, self._kept_beams(found.layout)]), start)
+        others = joined([*given, *self.at_rest(given[0])])
+        start = Scheduled.cat([*[fresh] * (len(others) // len(first)), found.scheduled])
+        return self.follow(joined([others, self._kept_beams(found.layout)]), start)
+
+    def at_rest(self, home: Layout) -> list[Layout]:
+        """The finalists of a search in which no antenna moves, if staying may be best."""
+        if self.resting_plan is None:
+            return []
+        resting = self.replace(free=self.free._replace(positions=False))
+        return [resting.finalists(home, [], self.resting_plan, 0)]
 
     def search(self, found: Candidate, opening: bool, number: int) -> Layout:
         """The built-in search's finalists. A later round only goes on from the answer."""

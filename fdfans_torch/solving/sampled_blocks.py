@@ -30,7 +30,7 @@ class Averaged(Candidate):
         return self
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SampledBlocks(Blocks):
     """`problem` is one channel that stands for all. It is what any other method than ours sees."""
 
@@ -40,7 +40,8 @@ class SampledBlocks(Blocks):
 
     def opening(self, given: Sequence[Layout]) -> Candidate:
         if self.in_order[:1] == [Blocks.search]:
-            given = [*given, self.finalists(given[0], given[self.plan.own_starts :], self.plan, 0)]
+            found = self.finalists(given[0], given[self.plan.own_starts :], self.plan, 0)
+            given = [*given, *self.at_rest(given[0]), found]
         return self.follow(joined(given))
 
     def finalists(

@@ -79,6 +79,14 @@ def test_a_slower_motor_gains_nothing_and_rest_is_never_better(small, keys):
         assert (each.value <= each.upper_bound).all()
 
 
+def test_the_roles_at_rest_are_searched_too():
+    scenario = fd.Scenario.preset(
+        "multipath", port_step_wavelengths=0.5, antenna_speed_m_per_s=0.01
+    )
+    problem = scenario.sample(4, seed=9)
+    assert (fd.solve(problem).value >= fd.solve(problem, scheme="fd_fixed").value - 1e-9).all()
+
+
 def test_antennas_stay_at_rest_where_moving_gains_too_little():
     problem = fd.Scenario(antenna_speed_m_per_s=1, block_s=0.1).sample(3)
     positions = fd.solve(problem).allocation.positions

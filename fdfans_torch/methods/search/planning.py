@@ -189,10 +189,10 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
     if plan.exact_moves or not plan.passes:
         return plan
     return plan.replace(
-        ranked_share=0.45,
-        exchange_steps=max(plan.exchange_steps, 2),
+        ranked_share=0.7,
+        exchange_steps=max(plan.exchange_steps, 4),
         stages=6,
-        polish_steps=max(plan.polish_steps * plan.stages // 12, 12),
+        polish_steps=max(plan.polish_steps * plan.stages // 12, 24),
         refill_steps=2,
     )
 
