@@ -8,7 +8,7 @@ from torch import Tensor
 from fdfans_torch.methods.candidate import access_of
 from fdfans_torch.model.gains import Gains, gains_at, role_sums
 from fdfans_torch.model.link import Link, power_budget, unit_link
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, with_pattern
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import is_coupled
 from fdfans_torch.numerics.floats import TINY
@@ -38,9 +38,10 @@ def best_gains(problem: Problem, scheme: Scheme) -> Tensor:
     if not (scheme.moves and array.box_side):
         return gains_at(problem, scheme.home(problem).positions)
     low, high = (corner.T for corner in scheme.limits(problem))
-    in_boxes = partial(_coherent_gains, low=low, high=high, exponent=problem.pathloss_exponent)
+    gains, exponent = with_pattern(problem)
+    in_boxes = partial(_coherent_gains, low=low, high=high, exponent=exponent)
     elements = problem.users * problem.paths * array.size
-    return in_pieces(in_boxes, elements, problem.source_positions, problem.source_gains.abs())
+    return in_pieces(in_boxes, elements, problem.source_positions, gains.abs())
 
 
 def least_coupling(problem: Problem, scheme: Scheme) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import channel_at
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, beam_of
 from fdfans_torch.numerics.floats import TINY, squared
 
 MOST_BEAMS = 256
@@ -28,6 +28,7 @@ def matched(problem: Problem, channel: Tensor, tx: Tensor) -> Tensor:
 def matched_beams(problem: Problem, layout: Layout) -> Layout:
     """One beam for each user in turn. Of very many users, the weakest get one."""
     beams = matched(problem, channel := channel_at(problem, layout.positions), layout.tx)
+    beams = beam_of(problem).unit(beams, layout.tx)
     if problem.users > MOST_BEAMS:
         strength = (beams * channel).sum(-1).real
         weakest = strength.where(strength > 0, math.inf).argsort(dim=1, stable=True)

@@ -8,7 +8,8 @@ from torch import Tensor
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.fitting import fitted_allocation
 from fdfans_torch.model.moving import moving_cost
-from fdfans_torch.model.problem import Problem, planes
+from fdfans_torch.model.problem import Problem, beam_of, planes
+from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.schemes import Scheme, find_scheme
 from fdfans_torch.model.traits import slot_limit
 from fdfans_torch.numerics.batch import Batch
@@ -35,15 +36,15 @@ class Feasibility(Batch):
     Attributes:
         negative: the most negative time share, or power over its peak.
         time_budget: share of the block above 1, with the time that moving takes.
-        average_power, peak_power: excess relative to p_avg and to p_peak.
+        average_power, peak_power: excess relative to p_avg and to p_peak, within any EIRP limit.
         half_duplex: power in an uplink slot, relative to p_peak.
         padded_users: their share of the block.
         slots: users in the fullest slot, beyond those that it may hold.
         boxes: m outside the box, or away from a port or a fixed antenna's place.
         spacing: m below the minimum.
         roles: antennas in a role that the scheme does not allow.
-        beams: by which a beam's squared norm or the shares' sum passes 1, a share is negative, or
-            a weight off the TX antennas is not 0.
+        beams: by which a beam's squared norm or the shares' sum passes 1, a share is negative, a
+            weight off the TX antennas is not 0, or one is not what phase shifters can give.
     """
 
     feasible: Tensor
@@ -60,11 +61,13 @@ class Feasibility(Batch):
     beams: Tensor
 
 
-def _beam_violation(layout: Layout) -> Tensor:
+def _beam_violation(problem: Problem, layout: Layout) -> Tensor:
     if layout.beams is None or layout.beam_shares is None:
         return torch.zeros_like(layout.positions[:, 0, 0])
     size, shares = layout.beams.abs(), layout.beam_shares
     stray = size.where(layout.tx[:, None] == 0, 0.0).amax(-1)
+    unformed = (layout.beams - beam_of(problem).unit(layout.beams, layout.tx)).abs().amax(-1)
+    stray = stray.maximum(unformed.where(shares > 0, 0.0))
     each = torch.stack((size.square().sum(-1) - 1, stray, -shares)).amax((0, 2))
     return each.maximum(shares.sum(-1) - 1)
 
@@ -85,7 +88,7 @@ def _layout_violations(problem: Problem, layout: Layout, scheme: Scheme) -> dict
         "spacing": array.min_spacing - nearest.amin(-1).sqrt() * problem.wavelength,
         "roles": roles,
         "time_budget": moving_cost(problem, layout.positions, scheme).time - 1,
-        "beams": _beam_violation(layout),
+        "beams": _beam_violation(problem, layout),
     }
 
 
@@ -115,6 +118,7 @@ def check(problem: Problem, allocation: Allocation, *, scheme: str = "fd_fans") 
     """
     require_type("check", problem, Problem)
     definition, allocation = find_scheme(scheme), fitted_allocation(problem, allocation).detach()
+    problem = within_eirp_limit(problem, definition)
     time, power = allocation.time, allocation.power / problem.p_peak[:, None]
     slot = allocation.slot
     assert slot is not None

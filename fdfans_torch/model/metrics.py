@@ -11,6 +11,7 @@ from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import link_at, power_budget, whole_schedule
 from fdfans_torch.model.moving import moving_cost
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.model.tracking import require_current
 from fdfans_torch.numerics.batch import Batch
@@ -49,10 +50,11 @@ def evaluate(problem: Problem, allocation: Allocation, *, scheme: str = "fd_fans
     """Score an allocation, feasible or not. Differentiable; `tx` and `rx` may lie in [0, 1].
 
     Returns the objective's `value` [B], `wsr` [B] and `rates` [B, K], and the other `Metrics`.
-    The `scheme` only says whether the antennas had to move to their positions, at a cost.
+    The `scheme` only says whether moving had a cost, and what power an EIRP limit leaves.
     """
     require_type("problem", problem, Problem)
     require_current(vars(problem))
+    problem = within_eirp_limit(problem, find_scheme(scheme))
     allocation = fitted_allocation(problem, allocation)
     present, gains = problem.user_mask, gains_of(problem, allocation.layout)
     moved = problem, allocation.positions, find_scheme(scheme)

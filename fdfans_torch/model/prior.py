@@ -28,6 +28,7 @@ class Prior:
     # Each field of a problem that a user has, with its one value or a value for each user.
     user_values: tuple[tuple[str, float | Sequence[float]], ...]
     amplitude: float  # of the whole channel, at 1 m
+    antenna_gain: float  # of the power, which that amplitude holds
     scatterers: int
     scatterer_ranges: Ranges
     rician: float  # κ, which is 0 without a line of sight
@@ -38,22 +39,33 @@ class Prior:
         """The users [B, K, 3] in metres."""
         return _points(chance(_USERS, (self.users, 3)), self.user_ranges)
 
-    def line_of_sight(self, users: Tensor) -> dict[str, Tensor]:
+    def _amplitudes(self, users: Tensor, antenna_gains: Tensor | None) -> Tensor:
+        """[B, K, 1]. The users' own antenna gains [B, K] take the place of the scenario's."""
+        amplitudes = torch.full_like(users[..., :1], self.amplitude)
+        if antenna_gains is None:
+            return amplitudes
+        return amplitudes * (antenna_gains[..., None] / self.antenna_gain).sqrt()
+
+    def line_of_sight(
+        self, users: Tensor, antenna_gains: Tensor | None = None
+    ) -> dict[str, Tensor]:
         """A problem's sources if all power came straight from the users [B, K, 3]."""
-        gains = users.new_full((*users.shape[:2], 1), self.amplitude, dtype=torch.complex128)
+        gains = self._amplitudes(users, antenna_gains).to(torch.complex128)
         return {"source_positions": users[:, :, None], "source_gains": gains}
 
-    def sources(self, users: Tensor, exponent: float, chance: Chance) -> dict[str, Tensor]:
+    def sources(
+        self, users: Tensor, exponent: float, chance: Chance, antenna_gains: Tensor | None = None
+    ) -> dict[str, Tensor]:
         """A problem's sources for the users [B, K, 3], under a path loss of this exponent."""
         if not self.scatterers:
-            return self.line_of_sight(users)
-        positions, gains = self.line_of_sight(users).values()
+            return self.line_of_sight(users, antenna_gains)
+        positions, gains = self.line_of_sight(users, antenna_gains).values()
         shares = chance(_SCATTERERS, (users.shape[1], self.scatterers, 5))
         points = _points(shares[..., :3], self.scatterer_ranges)
         # Rayleigh gains, scaled so that the mean power at the origin is that of line of sight.
         nearness = points.norm(dim=-1) / positions.norm(dim=-1)
         power = -shares[..., 3].log() * nearness**exponent / self.scatterers
-        scattered = torch.polar(self.amplitude * power.sqrt(), 2 * math.pi * shares[..., 4])
+        scattered = torch.polar(gains.real * power.sqrt(), 2 * math.pi * shares[..., 4])
         # Without a line of sight the user stays source 0, with no gain.
         gains = torch.cat((gains * self.rician**0.5, scattered), 2) / (1 + self.rician) ** 0.5
         return {"source_positions": torch.cat((positions, points), 2), "source_gains": gains}

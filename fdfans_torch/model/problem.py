@@ -16,6 +16,7 @@ from fdfans_torch.numerics.batch import Batch, as_tensor, columns_of
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.physics.beams import BEAMS
+from fdfans_torch.physics.beams.beam import Beam
 from fdfans_torch.physics.channel import (
     WAVEFRONTS,
     Sources,
@@ -23,11 +24,13 @@ from fdfans_torch.physics.channel import (
     prepare_sources,
 )
 from fdfans_torch.physics.coupling import SI_MODELS, SelfInterference
+from fdfans_torch.physics.elements import ELEMENTS
+from fdfans_torch.physics.elements.element import Element
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.harvesters.linear import Linear
 from fdfans_torch.physics.receivers import require_access
 from fdfans_torch.support.errors import InputError, require_choice, require_number, require_type
-from fdfans_torch.support.limits import require_sizes
+from fdfans_torch.support.limits import MOST_PHASE_BITS, require_sizes
 
 PER_INSTANCE = ("p_avg", "p_peak", "noise", "tau", "sinr_gap", "csi_loss")
 CONSUMPTION = ("standby_power", "sending_power")
@@ -66,7 +69,11 @@ class Problem(Batch):
         bandwidth, circuit_power: Hz and W.
         wavefront: what `channel` and `evaluate` assume: "exact", "fresnel" or "planar".
             `solve` designs on it, and scores on the exact one.
-        objective, beam, access: their names, as in a scenario.
+        objective, beam, access, element: their names, as in a scenario.
+        element_exponent: q of a cosine element, whose pattern is not in `source_gains`.
+        phase_bits: of the phase shifters under the beam "phased". None is any phase.
+        eirp_limit: None, or W. Under a scheme it lowers `p_peak`, and `p_avg` with it.
+        serve_most: whether as many users as possible are to run, before the objective counts.
         users_per_slot: the most that may share a slot. None is as many as the access allows.
         causal: whether a user spends only what it has harvested before its slot.
         standby_power, sending_power: [B, K] W that a user draws always, and also while it sends.
@@ -81,6 +88,7 @@ class Problem(Batch):
         knowledge: what positions and roles see: its name, as in a scenario, but not "auto".
         prior: what the scenario says of the channels that they do not see. Private.
         site_id: None, or [B]: the id of the first draw of each instance's site.
+        antenna_gains: None, or [B, K]: the users' own, linear, which `source_gains` already hold.
     """
 
     source_positions: Tensor
@@ -122,6 +130,12 @@ class Problem(Batch):
     knowledge: str = "channel"
     prior: Prior | None = None
     site_id: Tensor | None = None
+    antenna_gains: Tensor | None = None
+    element: str = "isotropic"
+    element_exponent: float = 1.0
+    phase_bits: int | None = None
+    eirp_limit: float | None = None
+    serve_most: bool = False
     # Whether any user's own draw may matter. A part of a batch keeps it, and so is solved alike.
     _consumes: bool | None = None
     # The tensors in autograd's graph from which fields were made.
@@ -136,6 +150,12 @@ class Problem(Batch):
         require_type("harvester", self.harvester, Harvester)
         require_access(self.access, self.users_per_slot)
         require_type("causal", self.causal, bool)
+        require_type("serve_most", self.serve_most, bool)
+        require_choice("element", self.element, ELEMENTS)
+        if self.phase_bits is not None:
+            require_number("phase_bits", self.phase_bits, 1, MOST_PHASE_BITS, whole=True)
+        if self.eirp_limit is not None:
+            require_number("eirp_limit", self.eirp_limit, 0, above=True)
         for name in ("wavelength", "bandwidth", "block_length"):
             require_number(name, getattr(self, name), 0, above=True)
         for name in ("pathloss_exponent", "circuit_power", "travel_per_block", "motor_power"):
@@ -162,6 +182,8 @@ class Problem(Batch):
         self._spread_out("instance_id", shape[:1], torch.int64)
         if self.site_id is not None:
             self._spread_out("site_id", shape[:1], torch.int64)
+        if self.antenna_gains is not None:
+            self._spread_out("antenna_gains", shape[:2], self.dtype)
         self._spread_out("user_mask", shape[:2], torch.bool)
         for name in PER_INSTANCE + PER_USER:
             self._spread_out(name, shape[: 1 if name in PER_INSTANCE else 2], self.dtype)
@@ -275,6 +297,8 @@ class Problem(Batch):
                 ]
         if any(part.site_id is not None for part in parts):
             parts = [part.replace(site_id=site_ids(part)) for part in parts]
+        if any(part.antenna_gains is not None for part in parts):
+            parts = [part.replace(antenna_gains=antenna_gains_of(part)) for part in parts]
         # Instances of different scenarios can be joined, unless their layouts need the scenario.
         if len({part.prior for part in parts}) > 1 and parts[0].knowledge in ("channel", "paths"):
             parts = [part.replace(prior=None) for part in parts]
@@ -308,10 +332,31 @@ def interference_of(problem: Problem) -> SelfInterference:
     return SI_MODELS[problem.si_model]
 
 
+def antenna_gains_of(problem: Problem) -> Tensor:
+    """[B, K], linear: each user's own, or else the scenario's."""
+    if problem.antenna_gains is not None:
+        return problem.antenna_gains
+    return torch.full_like(problem.weights, problem.prior.antenna_gain if problem.prior else 1.0)
+
+
+def beam_of(problem: Problem) -> Beam:
+    return BEAMS[problem.beam].with_phase_bits(problem.phase_bits)
+
+
+def element_of(problem: Problem) -> Element:
+    return ELEMENTS[problem.element](problem.element_exponent)
+
+
+def with_pattern(problem: Problem) -> tuple[Tensor, float]:
+    """The sources' gains [B, K, L] and the exponent ν, with the elements' pattern in them."""
+    sources = problem.source_positions, problem.source_gains, problem.pathloss_exponent
+    return element_of(problem).folded(*sources)
+
+
 def peak_gains(problem: Problem) -> Tensor:
     """Each user's |h|² [B, K] near the origin, if all its sources were in phase."""
-    fading = problem.source_positions.norm(dim=-1) ** (-problem.pathloss_exponent / 2)
-    return (problem.source_gains.abs() * fading).sum(-1).square()
+    gains, exponent = with_pattern(problem)
+    return (gains.abs() * problem.source_positions.norm(dim=-1) ** (-exponent / 2)).sum(-1).square()
 
 
 def planes(problem: Problem, positions: Tensor) -> tuple[Tensor, Tensor]:
@@ -321,11 +366,12 @@ def planes(problem: Problem, positions: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def sources_of(problem: Problem, dtype: torch.dtype | None = None) -> Sources:
+    gains, exponent = with_pattern(problem)
     return prepare_sources(
         problem.source_positions,
-        problem.source_gains,
+        gains,
         problem.wavelength,
-        problem.pathloss_exponent,
+        exponent,
         problem.wavefront,
         dtype or problem.dtype,
     )
@@ -344,7 +390,11 @@ def padded(problem: _Problem, users: int, paths: int) -> _Problem:
         source_positions=positions,
         source_gains=pad(problem.source_gains, more_paths + more_users),
         user_names=np.pad(problem.user_names, ((0, 0), more_users), constant_values=""),
-        **{name: pad(getattr(problem, name), more_users) for name in (*PER_USER, "user_mask")},
+        **{
+            name: pad(values, more_users)
+            for name in (*PER_USER, "user_mask", "antenna_gains")
+            if (values := getattr(problem, name)) is not None
+        },
         **{
             name: pad(errors, (0, 0) * len(axes) + more_paths + more_users)
             for name, axes in ERRORS.items()

@@ -15,6 +15,7 @@ from fdfans_torch.support.limits import (
 
 WAVELENGTH = Number(SHORTEST_WAVELENGTH_M, LONGEST_M)
 BANDWIDTH = Number(1 / HIGHEST_QUANTITY, HIGHEST_QUANTITY)
+ELEMENT_EXPONENT = Number(0, 20)  # up to 19 dBi
 _QUANTITY, _RATIO = Number(0, HIGHEST_QUANTITY), Number(0, HIGHEST_RATIO)
 RANGES = {
     "source_positions": Number(-LONGEST_M, LONGEST_M),
@@ -32,6 +33,7 @@ RANGES = {
     "csi_loss": Number(0, 1),
     "wavelength": WAVELENGTH,
     "pathloss_exponent": Number(0, 10),
+    "element_exponent": ELEMENT_EXPONENT,
     "bandwidth": BANDWIDTH,
     "circuit_power": _QUANTITY,
     "travel_per_block": _QUANTITY,

@@ -10,7 +10,7 @@ from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.constraints import check, layout_feasible
 from fdfans_torch.model.fitting import fitted_allocation, fitted_layout
 from fdfans_torch.model.moving import moving_cost
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, beam_of
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.numerics.floats import TINY
@@ -50,8 +50,9 @@ def is_feasible(problem: Problem, point: Layout | Allocation, scheme: Scheme) ->
 def _snapped(problem: Problem, point: _Point, scheme: Scheme) -> _Point:
     if point.beams is not None and point.beam_shares is not None:
         beams, shares = point.beams * point.tx[:, None], point.beam_shares.clamp(min=0)
+        norms = beams.norm(dim=-1, keepdim=True)
         point = point.replace(
-            beams=beams / beams.norm(dim=-1, keepdim=True).clamp(min=1),
+            beams=beam_of(problem).unit(beams / norms.clamp(min=1), point.tx),
             beam_shares=shares / shares.sum(-1, keepdim=True).clamp(min=1),
         )
     if isinstance(point, Layout):

@@ -37,10 +37,13 @@ class Scheme:
     parted: bool = False  # TX and RX are built into opposite corners of their boxes
     wavefront: str | None = None  # what it designs on, whatever the solver's is
 
+    def senders(self, array: AntennaArray) -> int:
+        """How many antennas transmit."""
+        return int((self.transmitters(array, torch.device("cpu")) | self.shares_antennas).sum())
+
     def receivers(self, array: AntennaArray) -> int:
         """How many antennas receive."""
-        sending = int(self.transmitters(array, torch.device("cpu")).sum())
-        return array.size if self.shares_antennas else array.size - sending
+        return array.size if self.shares_antennas else array.size - self.senders(array)
 
     def limits(self, problem: Problem) -> tuple[Tensor, Tensor]:
         """Each antenna's lowest and highest (x, z), [M, 2] each in metres."""

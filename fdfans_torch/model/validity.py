@@ -67,7 +67,7 @@ def checked_design(problem: Problem, design: Problem) -> Problem:
         raise InputError(f"design has {sizes[0]} instances and users, but the problem {sizes[1]}.")
     if design.array != problem.array:
         raise InputError(f"design has another array than the problem: {design.array}.")
-    for name in ("access", "users_per_slot", "causal"):
+    for name in ("access", "users_per_slot", "causal", "phase_bits"):
         if getattr(design, name) != getattr(problem, name):
             raise InputError(f"design must have the problem's {name}, {getattr(problem, name)}.")
     design = design.to(problem.device, torch.float64)

@@ -33,6 +33,7 @@ def _prior(scenario: Keys) -> Prior:
         user_ranges=(scenario.distance_m, *angles),
         user_values=tuple((field, getattr(scenario, name)) for name, field in values.items()),
         amplitude=linear(scenario.antenna_gain_db - loss_at_one_metre_db(scenario)) ** 0.5,
+        antenna_gain=linear(scenario.antenna_gain_db),
         scatterers=scenario.scatterers,
         scatterer_ranges=(
             scenario.scatterer_distance_m,
@@ -59,8 +60,10 @@ def problem_around(
     scenario: Keys, users: Tensor, instance_id: Tensor, seed: int, **given: Any
 ) -> Problem:
     """Instances for users at [B, K, 3] in metres. `given` overrides fields of the problem."""
-    chance = _chance(instance_id, seed)
-    positions, gains = _prior(scenario).sources(users, scenario.pathloss_exponent, chance).values()
+    chance, own = _chance(instance_id, seed), given.get("antenna_gains")
+    positions, gains = (
+        _prior(scenario).sources(users, scenario.pathloss_exponent, chance, own).values()
+    )
     return problem_with_sources(scenario, positions, gains, instance_id, seed, **given)
 
 
@@ -68,7 +71,7 @@ def problem_with_sources(
     scenario: Keys, positions: Tensor, gains: Tensor, instance_id: Tensor, seed: int, **given: Any
 ) -> Problem:
     """Instances for sources at [B, K, L, 3] in metres with complex gains [B, K, L]."""
-    users, prior = gains.shape[1], _prior(scenario)
+    users, prior, limit = gains.shape[1], _prior(scenario), scenario.eirp_limit_dbm
     for name, declaration in declared(scenario).items():
         value = getattr(scenario, name)
         listed = declaration.form == "each" and isinstance(value, tuple)
@@ -116,5 +119,10 @@ def problem_with_sources(
         motor_power=float(scenario.motor_power_w),
         rate_margin=float(scenario.rate_margin),
         prior=prior,
+        element=scenario.element,
+        element_exponent=float(scenario.element_exponent),
+        phase_bits=scenario.phase_bits,
+        eirp_limit=None if limit is None else units.dbm_to_watts(limit),
+        serve_most=scenario.serve_most,
         **fields | given,
     )

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdfans_torch.model.knowledge import KNOWLEDGE
-from fdfans_torch.model.ranges import BANDWIDTH, WAVELENGTH, require_box
+from fdfans_torch.model.ranges import BANDWIDTH, ELEMENT_EXPONENT, WAVELENGTH, require_box
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.physics import units
 from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.coupling import SI_MODELS
+from fdfans_torch.physics.elements import ELEMENTS
 from fdfans_torch.physics.geometry import Station
 from fdfans_torch.physics.harvesters import HARVESTERS
 from fdfans_torch.physics.harvesters.harvester import Harvester
@@ -28,6 +29,7 @@ from fdfans_torch.support.limits import (
     LONGEST_M,
     MOST_ANTENNAS,
     MOST_PATHS,
+    MOST_PHASE_BITS,
     MOST_USERS,
     WIDEST_BOX,
     require_sizes,
@@ -97,6 +99,10 @@ class Keys:
     min_spacing_m: float | None = key(
         None, "Least distance between two antennas: λ/2 unless set.", _LENGTH, words=[None]
     )
+    element: str = key("isotropic", "The pattern of each antenna.", words=ELEMENTS)
+    element_exponent: float = key(
+        1.0, "Of cosine: q in the power gain 2(2q + 1)·cos^(2q) θ.", ELEMENT_EXPONENT
+    )
 
     station_position_m: Sequence[float] = key(
         (0.0, 0.0, 0.0),
@@ -139,6 +145,18 @@ class Keys:
 
     p_avg_dbm: float = key(20.0, "The station's average power budget.", _DECIBELS)
     papr: float = key(2.0, "Its peak power over that budget, linear.", Number(1, HIGHEST_PAPR))
+    eirp_limit_dbm: float | None = key(
+        None,
+        "Of the peak EIRP. It lowers the peak power, and the budget with it. null is none.",
+        _DECIBELS,
+        words=[None],
+    )
+    exposure_limit_w_per_m2: float | None = key(
+        None,
+        "The power density whose distance the report gives. null is the FCC's for the public.",
+        Number(0, HIGHEST_QUANTITY, above=True),
+        words=[None],
+    )
     noise_dbm: float | None = key(
         None, "At the station: −160 dBm/Hz over the bandwidth unless set.", _DECIBELS, words=[None]
     )
@@ -160,7 +178,9 @@ class Keys:
     si_quantization_db: float = key(-60.0, "ζ in τ.", _DECIBELS)
 
     reference_loss_db: float | str = key(30.0, "Path loss at 1 m.", _DECIBELS, words=["free_space"])
-    antenna_gain_db: float = key(0.0, "Of both ends together.", _DECIBELS)
+    antenna_gain_db: float = key(
+        0.0, "Counts as the users', and so not in the EIRP. A table's column wins.", _DECIBELS
+    )
     pathloss_exponent: float = key(2.0, "ν.", Number(0, 10))
     scatterers: int = key(0, "Scatterers for each user.", Number(0, MOST_PATHS - 1, whole=True))
     scatterer_distance_m: Sequence[float] = key(
@@ -208,7 +228,18 @@ class Keys:
         "Whether required rates must be met, as under least_power, or are only reported on.",
         words=[True, False],
     )
+    serve_most: bool = key(
+        False,
+        "Whether as many users as possible are to run first. Enforced rates take its place.",
+        words=[True, False],
+    )
     beam: str = key("ideal", "How the station's power reaches the users.", words=BEAMS)
+    phase_bits: int | None = key(
+        None,
+        "Of phased: the phase shifters' resolution. null is any phase.",
+        Number(1, MOST_PHASE_BITS, whole=True),
+        words=[None],
+    )
     harvester: str = key(
         "linear",
         "What a user makes of the power that it receives. A path is that of a measured curve.",

@@ -23,7 +23,7 @@ from fdfans_torch.methods.time_power.stationary import LAST_WIDTH, stationary
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import allocation_of, schedule_of
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, beam_of
 from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.floats import squared
@@ -121,7 +121,9 @@ def stationary_beams(problem: Problem, best: Allocation) -> Allocation:
         leaf = variables.detach().requires_grad_()
         beams = torch.view_as_complex(leaf.unflatten(1, (-1, problem.array.size, 2)))
         shares = squared(beams).sum(-1) / leaf.square().sum(1, keepdim=True)
-        trial = best[index].replace(beams=unit_beams(beams), beam_shares=shares)
+        trial = best[index]
+        beams = unit_beams(beam_of(problem).formed(beams, trial.tx))
+        trial = trial.replace(beams=beams, beam_shares=shares)
         lagrangian, value, trial = _lagrangian(problem[index], trial, _BEAM_GAP)
         best = put(best, index, where(value > record[index], trial, best[index]))
         record[index] = value.fmax(record[index])

@@ -13,6 +13,7 @@ from fdfans_torch.model.fitting import fitted_layout
 from fdfans_torch.model.joining import lacks_beams
 from fdfans_torch.model.knowledge import knowledge_of, trusts_an_estimate
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
 from fdfans_torch.model.tracking import require_untransformed
@@ -69,13 +70,14 @@ def _candidates(problem: Problem, start: Start | None, scheme: Scheme) -> list[L
     return [widened(problem, candidate, scheme) for candidate in given]
 
 
-def _known(problem: Problem, design: Problem | None) -> Problem | None:
+def _known(problem: Problem, design: Problem | None, scheme: Scheme) -> Problem | None:
     """What the layout knows, if that is less than beams, time and power do."""
     if not (knowledge := knowledge_of(problem)).is_partial:
         return None
     if design is not None:
         problem = design.replace(knowledge=problem.knowledge, prior=problem.prior)
-    return exact_problem(knowledge.known(problem.detach().to(torch.float64)))
+    known = exact_problem(knowledge.known(problem.detach().to(torch.float64)))
+    return within_eirp_limit(known, scheme)
 
 
 def solve_batches(
@@ -97,19 +99,23 @@ def solve_batches(
     require_type("solver", solver, Solver)
     if design is None and problem.wavefront != "exact":
         solver = solver.replace(wavefront=problem.wavefront)
-    source = None
+    source, definition = None, find_scheme(scheme)
     if design is not None:
         design, source = checked_design(exact, design), "given"
     elif trusts_an_estimate(problem):
         design, source = exact_problem(estimated(problem)), "estimate"
-    definition, solver = find_scheme(scheme), settle(solver, exact, scheme)
+    solver, exact = settle(solver, exact, scheme), within_eirp_limit(exact, definition)
     if design is not None:
+        design = design.replace(p_avg=exact.p_avg, p_peak=exact.p_peak)
         require_solvable(design, solver, definition)
     starts, size = _candidates(exact, start, definition), int(solver.batch_size)
     name = starter.name if starter else f"{len(starts)} given" if starts else None
     task = Task(exact, design, definition, solver, precision, {"design": source, "start": name})
     # A starter must not see more of the channel than the search does.
-    known, more = _known(problem, design), starter.candidates if starter else lambda _: ()
+    known, more = (
+        _known(problem, design, definition),
+        starter.candidates if starter else lambda _: (),
+    )
     for part in (slice(first, first + size) for first in range(0, len(exact), size)):
         some, given = task[part], [start[part] for start in starts]
         if known is None:
@@ -124,7 +130,8 @@ def _differentiable(
     problem: Problem, found: Solution, size: int, searched: Tensor | bool, own: Layout | None
 ) -> Solution:
     """With slopes. Where the beams were `searched` [B], they are first taken to their optimum."""
-    if not find_scheme(found.scheme).moves:
+    problem = within_eirp_limit(problem, scheme := find_scheme(found.scheme))
+    if not scheme.moves:
         problem = problem.replace(travel_per_block=0.0)
     if found.allocation.beams is None or len(chosen := indices((found.value > 0) & searched)) == 0:
         return with_slopes(problem, found, size, None, own)
@@ -192,10 +199,12 @@ def allocate(
     With estimation errors they are the best on the estimate, and are scored on the true channel.
     `differentiable` is as in `solve`, and gives the slopes in the layout's tensors too.
     """
-    exact, definition = exact_problem(problem), find_scheme(scheme)
+    definition = find_scheme(scheme)
+    exact = within_eirp_limit(exact_problem(problem), definition)
     require_type("layout", layout, Layout)
     require_untransformed("A solver", vars(layout).values())
     estimate = exact_problem(estimated(problem)) if trusts_an_estimate(problem) else None
+    estimate = estimate and within_eirp_limit(estimate, definition)
     solver = settle(Solver(positions="none", roles="none", compile=False), exact, scheme)
     if differentiable:
         require_differentiable(problem, solver, designed=estimate is not None)

@@ -13,7 +13,9 @@ from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.constraints import check
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.metrics import evaluate
-from fdfans_torch.model.problem import ERRORS, Problem, padded
+from fdfans_torch.model.problem import ERRORS, Problem, element_of, padded
+from fdfans_torch.model.radiation import within_eirp_limit
+from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.objectives.goal import RATE_TOLERANCE
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import naming
@@ -22,6 +24,7 @@ _SAME = 1e-6  # relative, so that instances which passed through float32 are sti
 # An allocation fits whatever these are, and is checked and scored under those of the study.
 _UNSCORED = ("user_names", "required_rates", "wavefront", "objective", "enforce_rates", *ERRORS)
 _UNSCORED += ("users_per_slot", "knowledge", "prior", "site_id", "rate_margin")
+_UNSCORED += ("antenna_gains", "eirp_limit", "serve_most", "element_exponent", "phase_bits")
 
 
 def given_points(
@@ -46,6 +49,7 @@ def given_points(
                 part, first = slice(first, first + len(ours)), first + len(ours)
                 # A file that holds a whole sweep is padded to the most users and paths in it.
                 ours = padded(ours, max(ours.users, theirs.users), max(ours.paths, theirs.paths))
+                ours = within_eirp_limit(ours, find_scheme(scheme or solution.scheme))
                 _require_same(ours, theirs[part])
                 points.append((ours, _rescored(ours, solution[part], scheme or solution.scheme)))
     return points
@@ -58,6 +62,7 @@ def _described(problem: Problem) -> dict[str, Any]:
         f"the harvester's {name}": problem.p_avg.new_tensor(value)
         for name, value in vars(harvester).items()
     }
+    numbers["the element's gain"] = problem.p_avg.new_tensor(element_of(problem).peak_gain)
     return vars(problem) | vars(problem.array) | {"harvester": type(harvester)} | numbers
 
 

@@ -12,6 +12,7 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.estimate import estimated
 from fdfans_torch.model.knowledge import as_seen, knowledge_of
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.kernels import compiler_works, own_modes
 from fdfans_torch.solving.solve import Starter
@@ -75,6 +76,7 @@ def _warn_of(name: str, made: str, lacks: Sequence[str], advice: str = "") -> No
 def starts_by(rule: ShareRule, problem: Problem, scheme: str, solver: Solver) -> list[Layout]:
     """Candidates that suit a scheme and a solver, in the problem's precision."""
     definition, exact = find_scheme(scheme), estimated(problem.detach().to(torch.float64))
+    exact = within_eirp_limit(exact, definition)
     if (wavefront := definition.wavefront or solver.wavefront) != "exact":
         exact = exact.replace(wavefront=wavefront)
     regroups = definition.chooses_roles and solver.roles in ("search", "paper")

@@ -51,8 +51,6 @@ REQUIRED_ARRAYS: Table = {
     "rest_positions": (float, "M2"),
     "group": (int, "M"),
 }
-# Format 3 has room for systems that the model lacks. These values say that a file is none of them.
-NEUTRAL = {"element": "isotropic", "element_exponent": 0.0, "phase_bits": 0}
 # What is needed from each format on. Where an older file lacks them, they are the paper's system.
 ADDED_ARRAYS: dict[int, Table] = {
     2: {
@@ -70,7 +68,9 @@ ADDED_ARRAYS: dict[int, Table] = {
         **dict.fromkeys(("travel_per_block", "motor_power"), (float, "")),
         "slot": (int, "BK"),
         **dict.fromkeys(CONSUMPTION, (float, "BK")),
-        **{name: (type(value), "") for name, value in NEUTRAL.items()},
+        "element": (str, ""),
+        "element_exponent": (float, ""),
+        "phase_bits": (int, ""),
     },
 }
 # Only where the order of decoding counts.
@@ -88,9 +88,11 @@ _OPTIONAL: Table = {
     "box_aspect": (float, "2"),
     "wavefront": (str, ""),
     "users_per_slot_is_set": (bool, ""),
-    **dict.fromkeys(("block_length", "rate_margin"), (float, "")),
+    **dict.fromkeys(("block_length", "rate_margin", "eirp_limit"), (float, "")),
     "prior": (str, ""),
     "site_id": (int, "B"),
+    "serve_most": (bool, ""),
+    "antenna_gains": (float, "BK"),
     "gain_errors": (complex, "BKL"),
     "direction_errors": (float, "BKL2"),
     "rest_wsr": (float, "B"),

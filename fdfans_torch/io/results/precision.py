@@ -7,16 +7,21 @@ from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.metrics import evaluate
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.objectives.goal import RATE_TOLERANCE
 
 
 def in_float64(problem: Problem, solution: Solution) -> tuple[Problem, Solution]:
-    """Both in float64. Only rounding is mended: an infeasible allocation stays as it is."""
-    if problem.dtype == solution.allocation.positions.dtype == torch.float64:
+    """Both in float64, with the powers that any EIRP limit left.
+
+    Only rounding is mended: an infeasible allocation stays as it is.
+    """
+    is_exact = problem.dtype == solution.allocation.positions.dtype == torch.float64
+    problem = within_eirp_limit(problem.to(torch.float64), find_scheme(solution.scheme))
+    if is_exact:
         return problem, solution
-    problem = problem.to(torch.float64)
     allocation = widened(problem, solution.allocation, find_scheme(solution.scheme))
     solution = solution.to(torch.float64)
     metrics = evaluate(problem, allocation, scheme=solution.scheme)

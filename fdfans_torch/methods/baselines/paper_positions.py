@@ -17,7 +17,7 @@ from fdfans_torch.methods.search.field import Field
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.gains import gains_of, role_sums
 from fdfans_torch.model.link import link_of, schedule_of, unit_link
-from fdfans_torch.model.problem import Problem, interference_of, planes
+from fdfans_torch.model.problem import Problem, interference_of, planes, with_pattern
 from fdfans_torch.numerics.batch import Batch, indices, put, where
 from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.beams import BEAMS
@@ -116,13 +116,13 @@ def hessian_bound(problem: Problem, layout: Layout) -> Tensor:
     |h|² is a sum over pairs of sources. A source with itself varies only as r^(−ν); the phase
     between two of them turns at most twice a wavelength.
     """
-    region, exponent = Region.of(problem), problem.pathloss_exponent
+    region, (gains, exponent) = Region.of(problem), with_pattern(problem)
     x, y, z = (problem.source_positions / problem.wavelength).unbind(-1)
     beyond_x = (x.abs() - region.high[0].max()).clamp(min=0)
     beyond_z = (z.abs() - region.high[1].max()).clamp(min=0)
     # No bound exists for a source amid the antennas; the line search copes with one there.
     nearest = (beyond_x.square() + y.square() + beyond_z.square()).sqrt().clamp(min=1)
-    amplitude = problem.source_gains.abs() * (nearest * problem.wavelength) ** (-exponent / 2)
+    amplitude = gains.abs() * (nearest * problem.wavelength) ** (-exponent / 2)
     closest = nearest.where(amplitude > 0, torch.inf).amin(-1)
     peak, own = amplitude.sum(-1).square(), amplitude.square().sum(-1)
     mixed, fading = (peak - own).clamp(min=0), exponent / closest

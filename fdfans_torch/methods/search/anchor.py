@@ -149,7 +149,8 @@ def model_around(
     )
     share = BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype))
     pool = Pool(samples).at(found, utility.span)
-    return (SteeredModel if field.beams else ComplexSummedModel if field.phases else SummedModel)(
+    summed = ComplexSummedModel if field.phases else SummedModel
+    return (SteeredModel if field.beam.is_chosen else summed)(
         utility=utility.replace(damping=damping),
         uplink=uplink,
         travel=travel_at(problem, found, utility.span, pool),

@@ -14,11 +14,12 @@ from torch import Tensor
 from fdfans_torch.methods.plain_beams import unit_beams
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import Gains, gains_from_channel, gains_from_sums, role_sums
-from fdfans_torch.model.problem import Problem, sources_of
-from fdfans_torch.model.traits import has_beams, has_phases
+from fdfans_torch.model.problem import Problem, beam_of, sources_of
+from fdfans_torch.model.traits import has_phases
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.physics.beams.beam import Beam
 from fdfans_torch.physics.channel import Sources, fields_and_adjoint, gains_and_adjoint
 from fdfans_torch.physics.tiles import normalised
 
@@ -55,12 +56,12 @@ class Field(Batch):
     exponent: float
     wavefront: str
     phases: bool
-    beams: bool  # whether any are chosen
+    beam: Beam  # the hardware that forms any beams
 
     @classmethod
     def of(cls, problem: Problem, precision: torch.dtype = torch.float64) -> Self:
         sources, amplitude = normalised(sources_of(problem), precision)
-        kind = *sources[5:], has_phases(problem), has_beams(problem)
+        kind = *sources[5:], has_phases(problem), beam_of(problem)
         return cls(torch.stack(sources[:5], 1), amplitude, *kind)
 
     @property
@@ -84,8 +85,9 @@ class Field(Batch):
         x, z = (layout.positions / wavelength).movedim(-1, 0).contiguous()
         tx, rx, channel = layout.tx.to(x.dtype), layout.rx.to(x.dtype), self.at(x, z)
         beams = channel[:, :0]
-        if self.beams and layout.beams is not None and layout.beam_shares is not None:
+        if self.beam.is_chosen and layout.beams is not None and layout.beam_shares is not None:
             beams = layout.beams * layout.beam_shares.sqrt()[..., None] * tx[:, None]
+            beams = self.beam.formed(beams, tx)
         return Point(x, z, tx, rx, beams, channel)
 
     def gains(self, problem: Problem, layout: Layout, channel: Tensor) -> Gains:

@@ -25,6 +25,7 @@ from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.jumps import DRAWS, jumps
 from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.phase_steps import rounded_phases
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.polish import overrating, polish, steer
 from fdfans_torch.methods.search.pool import Pool
@@ -32,7 +33,7 @@ from fdfans_torch.methods.search.population import Population, leaders
 from fdfans_torch.methods.search.regroup import regroup
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, beam_of
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_phases, shares_slots
 from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
@@ -85,7 +86,8 @@ def _aligned(
     aim = aligned_patterns(model[::count], point[::count], places.channels, chance)
     index = indices(torch.arange(len(point), device=aim.device) % count < taken)
     model, some, aim = model[index], point[index], aim[:, :taken].flatten(0, 1)[:, None]
-    some = some.replace(beams=aim @ some.channel.conj() * some.tx[:, None])
+    beams = aim @ some.channel.conj() * some.tx[:, None]
+    some = some.replace(beams=model.field.beam.formed(beams, some.tx))
     for _ in range(plan.exchange_steps):
         some = exchange_step(model, some, places, plan, aim)
     return put(point, index, steer(model, some, plan.beam_steps, plan.tolerance))
@@ -121,6 +123,24 @@ def _stage(
     return starts.replace(point=point, overrating=overrating(model, point, starts.region, softness))
 
 
+def _in_whole_steps(starts: Population, plan: SearchPlan, smoothing: float) -> Population:
+    """Phases are rounded, and then places and phases make up for that in turn.
+
+    Each sample has its own rounding, which says nothing of where the antennas should stand.
+    """
+    field = starts.field.replace(beam=beam_of(starts.problem))
+    point = starts.point.replace(channel=field.at(starts.point.x, starts.point.z))
+    for number in range(plan.stepped_stages):
+        starts, found = starts.replace(point=point).scored(smoothing)
+        model = model_around(starts.problem, field, found, smoothing, samples=starts.pool.size)
+        point = point if number else rounded_phases(model, point)
+        point = steer(model, point, max(plan.beam_steps, 1), plan.tolerance)
+        if starts.free.positions and plan.polish_steps and starts.pool.size == 1:
+            limits = plan.last_softness, plan.polish_steps, plan.tolerance
+            point = polish(model, point, starts.region, *limits)
+    return starts.replace(point=point)
+
+
 def _search(
     problem: Problem, context: Context, *layouts: Layout, plan: SearchPlan, free: Freedom
 ) -> Finalists:
@@ -130,6 +150,7 @@ def _search(
     pool = Pool(len(problem) // len(context))
     hoped, guard = min(plan.hoped_passes, plan.passes), plan.damping > 0 and free.positions
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
+    field = field.replace(beam=field.beam.with_phase_bits(None))  # which has slopes to climb
     point, index = (
         opening_point(problem, field, layout, plan, context),
         owners(problem, count, pool.size),
@@ -178,6 +199,8 @@ def _search(
         point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
         starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
     starts = starts.guarded(smoothing)[0] if guard else starts
+    if free.beams and beam_of(problem).levels:
+        starts = _in_whole_steps(starts, plan, smoothing)
     assert starts.scheduled is not None
     layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
     return Finalists(layout, starts.scheduled)[:: pool.size]

@@ -7,6 +7,7 @@ Boxes and spacing are soft while it climbs, so that packed antennas can push eac
 An antenna's slope is at most about G = 3.5‖u‖/M a wavelength, so it gives way by about δ
 wavelengths, which falls from stage to stage. `Region.repaired` removes what is left. The beams are
 written as a free part plus c·conj(h), so that their phases follow an antenna that moves.
+The model sees what the hardware forms of them. Phases in whole steps stay as they are.
 """
 
 import math
@@ -18,6 +19,7 @@ from torch import Tensor
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.phase_steps import with_best_steps
 from fdfans_torch.numerics import quasi_newton
 from fdfans_torch.numerics.batch import Batch
 
@@ -47,17 +49,20 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
     """The beams alone. They stop at a relative gain of `tolerance`."""
     if point.beams.numel() == 0 or steps == 0:
         return point
+    hardware, point = model.field.beam, with_best_steps(model, point)
 
     def climb(variables: Tensor, fixed: tuple[LocalModel, Point, Tensor]) -> tuple[Tensor, Tensor]:
         model, point, coupling = fixed
-        point = point.replace(beams=_unpacked(variables, point.beams))
+        wanted = _unpacked(variables, point.beams)
+        point = point.replace(beams=hardware.formed(wanted, point.tx))
         prices = model.prices(point, coupling)
-        return prices.value, _packed(model.by_beams(prices, point))
+        slopes = hardware.by_wanted(model.by_beams(prices, point), wanted, point.tx)
+        return prices.value, _packed(slopes)
 
     fixed, least = (model, point, model.coupling(point)), tolerance * model.utility.span
     start = _packed(point.beams)
     found, _ = quasi_newton.maximise(climb, start, fixed, tolerance=least, limit=steps)
-    return point.replace(beams=_unpacked(found, point.beams))
+    return point.replace(beams=hardware.formed(_unpacked(found, point.beams), point.tx))
 
 
 def _stiffness(model: LocalModel, region: Region, softness: float) -> Tensor:
@@ -84,24 +89,29 @@ def polish(
 
     Its channel is out of date, unless the beams needed it.
     """
-    size, following = point.x.shape[1], model.following_at(point)
+    size, following, hardware = point.x.shape[1], model.following_at(point), model.field.beam
+    following = 0 * following if hardware.levels else following
     scale, precision = math.sqrt(_CURVATURE / size), model.field.packed_sources.dtype
 
-    def moved(variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor) -> Point:
-        beams = fixed.point.beams
-        if beams.numel():
-            free = _unpacked(variables[:, 2 * size :], beams)
-            beams = free.baddbmm(fixed.following, channel.conj()).mul_(fixed.point.tx[:, None])
-        return fixed.point.replace(x=x, z=z, beams=beams, channel=channel)
+    def moved(
+        variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor
+    ) -> tuple[Point, Tensor]:
+        """The point, and the weights that were wanted there."""
+        wanted, tx = fixed.point.beams, fixed.point.tx
+        if wanted.numel():
+            free = _unpacked(variables[:, 2 * size :], wanted)
+            wanted = free.baddbmm(fixed.following, channel.conj()).mul_(tx[:, None])
+        beams = hardware.formed(wanted, tx)
+        return fixed.point.replace(x=x, z=z, beams=beams, channel=channel), wanted
 
     def climb(variables: Tensor, fixed: _Fixed) -> tuple[Tensor, Tensor]:
         model, stiffness, places = fixed.model, fixed.stiffness, variables[:, : 2 * size] / scale
         channel, adjoint = model.field.with_adjoint(*places.chunk(2, 1))
-        point = moved(variables, fixed, channel, *places.chunk(2, 1))
+        point, wanted = moved(variables, fixed, channel, *places.chunk(2, 1))
         narrow = (each.to(precision) for each in (point.x, point.z, point.tx, point.rx))
         coupling, by_place = model.interference.with_slopes(*narrow)
         prices = model.prices(point, coupling)
-        by_beams = model.by_beams(prices, point)
+        by_beams = hardware.by_wanted(model.by_beams(prices, point), wanted, point.tx)
         by_channel = model.by_channel(prices, point).baddbmm_(fixed.following.mT, by_beams.conj())
         penalty, push = region.penalty(places, precision)
         slopes = adjoint(by_channel) - push * stiffness[:, None]
@@ -116,4 +126,4 @@ def polish(
     elements = size * max(model.field.packed_sources[0, 0].numel(), size // 2) // 2
     found = model.pool.maximise(climb, start, fixed, (2 * size, elements), least, steps)
     x, z = model.travel.clipped(found[:, : 2 * size] / scale, stiffness).chunk(2, 1)
-    return moved(found, fixed, model.field.at(x, z) if free.numel() else point.channel, x, z)
+    return moved(found, fixed, model.field.at(x, z) if free.numel() else point.channel, x, z)[0]

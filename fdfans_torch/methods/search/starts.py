@@ -156,11 +156,13 @@ def opening_point(
     if (pool := Pool(len(problem) // len(context))).size > 1:
         starts = starts[pool.spread(torch.arange(len(starts), device=problem.device))]
     point = field[index := owners(problem, count, pool.size)].point(starts, problem.wavelength)
-    if not field.beams:
+    if not field.beam.is_chosen:
         return point
     chance = pool.spread(context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1))
     mixes = torch.polar(torch.ones_like(chance[..., 1:]), TURN * chance[..., 1:])
     if beams == problem.users:
         mixes.diagonal(dim1=1, dim2=2).add_(beams * chance[:, :1, 0])
     mixed = unit_beams(mixes @ matched(problem[index], point.channel, point.tx)) / math.sqrt(beams)
-    return where(lacks_beams(starts), point.replace(beams=mixed), point)
+    return where(
+        lacks_beams(starts), point.replace(beams=field.beam.formed(mixed, point.tx)), point
+    )

@@ -78,6 +78,13 @@ class SteeredModel(LocalModel):
         slopes.baddbmm_(prices.following * weight, point.channel.conj(), beta=2, alpha=2)
         return slopes.mul_(point.tx[:, None])
 
+    def sums_with(self, point: Point, number: int, weights: Tensor) -> Tensor:
+        sums, users = super().sums_with(point, number, weights), point.channel.shape[1]
+        first = self.uplink.size(users) + 2 * users * number
+        amplitudes = torch.view_as_real(weights @ point.channel.mT).flatten(2)
+        sums[..., first : first + 2 * users] = amplitudes.transpose(0, 1)
+        return sums
+
     def renewed(self, point: Point, count: int) -> Point:
         """Column generation. An ascent can only lose beams, by merging or by starving them.
 
@@ -93,7 +100,7 @@ class SteeredModel(LocalModel):
         shares = shares / shares.sum(-1, keepdim=True).clamp(min=TINY)
         spare = (shares < _SPARE_SHARE / count) & (numbers < count)
 
-        matched = unit_beams(channel.conj() * point.tx[:, None])
+        matched = unit_beams(self.field.beam.formed(channel.conj() * point.tx[:, None], point.tx))
         harvested = self.harvester.power(self.received[..., None] * squared(channel @ matched.mT))
         gained = (prices.by_harvest[:, None] @ harvested)[:, 0]
         order = gained.argsort(dim=1, descending=True, stable=True)

@@ -19,7 +19,7 @@ class Statistics(Knowledge):
         prior = prior_of(problem)
         nowhere = problem.source_positions.new_tensor(PADDING_POINT)
         sources = prior.line_of_sight(nowhere.expand(len(problem), prior.users, 3))
-        users = dict(prior.user_values, user_mask=True, user_names="")
+        users = dict(prior.user_values, user_mask=True, user_names="", antenna_gains=None)
         return without_errors(problem).replace(**sources, **users, instance_id=0, site_id=None)
 
     def drawn(self, known: Problem, chance: Chance) -> Problem:

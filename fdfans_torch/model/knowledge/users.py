@@ -28,12 +28,14 @@ class Users(Knowledge):
                 "knowledge=users draws the scenario's scatterers in place of the input's paths, "
                 "and the scenario has none. Set scenario.scatterers, or use knowledge=paths."
             )
-        sources = prior.line_of_sight(users)
+        sources = prior.line_of_sight(users, problem.antenna_gains)
         return without_errors(problem).replace(**sources, instance_id=site_ids(problem))
 
     def drawn(self, known: Problem, chance: Chance) -> Problem:
-        users = known.source_positions[:, :, 0]
-        return known.replace(**prior_of(known).sources(users, known.pathloss_exponent, chance))
+        users, exponent = known.source_positions[:, :, 0], known.pathloss_exponent
+        return known.replace(
+            **prior_of(known).sources(users, exponent, chance, known.antenna_gains)
+        )
 
     def is_certain(self, known: Problem) -> bool:
         return not prior_of(known).scatterers

@@ -65,3 +65,32 @@ class Beam(ABC):
     def largest_share(self, antennas: Tensor) -> Tensor:
         """The most that a gain can be of Σ|h|², [B], for a count [B] of TX antennas."""
         return torch.ones_like(antennas)
+
+    def array_gain(self, antennas: int) -> float:
+        """The regulators' gain of so many TX antennas over one, in the EIRP."""
+        return antennas
+
+    @property
+    def levels(self) -> int:
+        """How many phases a weight can have, or 0 for any."""
+        return 0
+
+    def with_phase_bits(self, bits: int | None) -> Self:
+        """With phase shifters of this resolution, if it has any. None is any phase."""
+        return self
+
+    def formed(self, wanted: Tensor, tx: Tensor, beams: Tensor | None = None) -> Tensor:
+        """The weights [B, R, n] nearest to the `wanted` that the hardware can give. Differentiable.
+
+        They keep their norm over the antennas `tx` [B, M]. If `beams` [B, R, M] are given, they
+        are instead those of n further antennas that join these.
+        """
+        return wanted
+
+    def unit(self, beams: Tensor, tx: Tensor) -> Tensor:
+        """As `formed`, for the weights w [B, R, M] of a layout, whose norm is at most 1."""
+        return beams
+
+    def by_wanted(self, slopes: Tensor, wanted: Tensor, tx: Tensor) -> Tensor:
+        """A function's slopes in the `wanted` weights, from those in the `formed`. [B, R, M]"""
+        return slopes

@@ -19,3 +19,6 @@ class Isotropic(Beam):
 
     def largest_share(self, antennas: Tensor) -> Tensor:
         return 1 / antennas.where(antennas > 0, 1.0)
+
+    def array_gain(self, antennas: int) -> float:
+        return 1.0

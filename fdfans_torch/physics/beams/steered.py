@@ -20,7 +20,7 @@ class Steered(Beam):
         _, active, channel, beams, shares = transmitters
         if channel is None or beams is None or shares is None:
             raise InputError(
-                "Under beam=steered an allocation needs beams and beam_shares. "
+                "Where beams are chosen, an allocation needs beams and beam_shares. "
                 "fd.allocate finds them for a layout."
             )
         amplitudes = channel @ (beams * active[:, None]).mT

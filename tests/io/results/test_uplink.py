@@ -43,8 +43,9 @@ def test_another_programs_limit_is_kept_where_it_binds(tmp_path, stored, loaded)
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"element": "cosine", "element_exponent": 1}, "element=cosine, element_exponent=1"),
-        ({"phase_bits": 2}, "phase_bits=2, and this release models only phase_bits=0"),
+        ({"element": "horn"}, "element cannot be 'horn'"),
+        ({"element": "cosine", "element_exponent": -1}, "element_exponent cannot be -1"),
+        ({"phase_bits": -2}, "phase_bits cannot be -2"),
         ({"travel_per_block": -0.1}, "travel_per_block cannot be -0.1"),
         ({"motor_power": -1}, "motor_power cannot be -1"),
         ({"knowledge": "all"}, "knowledge cannot be 'all'"),
