@@ -15,11 +15,11 @@ from fdfans_torch.scenarios.axes import per_instance, per_path, per_user, points
 from fdfans_torch.scenarios.instances import problem_around, problem_with_sources
 from fdfans_torch.scenarios.keys import Keys, paths_of
 from fdfans_torch.support.errors import InputError, require_choice
-from fdfans_torch.support.limits import FARTHEST_M, require_sizes, require_unpacked
+from fdfans_torch.support.limits import FARTHEST_M, HIGHEST_RATIO, require_sizes, require_unpacked
 from fdfans_torch.support.values import require_all, typed
 
 # The highest value of each optional number for a user. The lowest is 0.
-HIGHEST = {name: RANGES[name].high for name in PER_USER}
+HIGHEST = {name: RANGES[name].high for name in PER_USER} | {"antenna_gains": HIGHEST_RATIO}
 # What stored gains were made for, and the key that sets it.
 _CHANNEL = {"wavelength": "wavelength_m", "pathloss_exponent": "pathloss_exponent"}
 USER_ARRAYS = ("user_positions", "source_positions", "source_gains")

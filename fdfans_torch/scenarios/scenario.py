@@ -52,8 +52,8 @@ class Scenario(Keys):
         kept: `user_positions` [K, 3] or [B, K, 3] in metres in the array's frame, or else
         `source_positions` [B, K, L, 3] with `source_gains` [B, K, L]. `weights`,
         `conversion_efficiency`, `required_rates` in bit/s, `standby_power` and `sending_power` in
-        watts, `user_mask` and `user_names` are [K] or [B, K]. `seed` and the `instance_id` [B], or
-        a count from `first`, key the scatterers.
+        watts, linear `antenna_gains`, `user_mask` and `user_names` are [K] or [B, K]. `seed` and
+        the `instance_id` [B], or a count from `first`, key the scatterers.
         """
         require_number("seed", seed, 0, LARGEST_SEED, whole=True)
         require_number("first_instance", first, 0, LARGEST_SEED - MOST_INSTANCES, whole=True)

@@ -36,20 +36,34 @@ _SHARE = {"": 1.0, "percent": 0.01, "pct": 0.01}
 LEVELS = {"dbm": 1e-3, "dbw": 1.0}
 _POWER = LEVELS | _units({"w watt watts": 1.0, "mw": 1e-3, "uw μw": 1e-6, "nw": 1e-9, "pw": 1e-12})
 _CARRIER = Quantity("frequency_hz", _FREQUENCY, "carrier carrierfrequency")
+_HEIGHTS = " height mountingheight mountheight installationheight heightabovefloor"
+_PLACE = {
+    axis: Quantity(f"{axis}_m", LENGTH, _AXIS_NAMES.format(axis) + _HEIGHTS * (axis == "z"))
+    for axis in "xyz"
+}
 
 _OF_SITES = {
-    "name": Quantity("name", _PLAIN, "username sensorname devicename"),
+    "name": Quantity("name", _PLAIN, "username sensorname devicename tagname nodename"),
     "user": Quantity("user", _PLAIN, "userid sensor sensorid device deviceid"),
-    "id": Quantity("id", _PLAIN, "label"),
+    "id": Quantity("id", _PLAIN, "label tag tagid tagno sensortag assettag nodeid"),
     "instance": Quantity("instance", _PLAIN, "instanceid"),
     "weight": Quantity("weight", _SHARE, "weights"),
     "efficiency": Quantity("conversion_efficiency", _SHARE, "conversionefficiency"),
-    "rate": Quantity("required_rate_bps", _RATE, "requiredrate requiredrates"),
+    "rate": Quantity(
+        "required_rate_bps",
+        _RATE,
+        "requiredrate requiredrates datarate requireddatarate bitrate throughput minrate minimumrate",
+    ),
+    "some_rate": Quantity("rate_bps", _RATE, "rate"),
     "standby_power": Quantity(
-        "standby_power_w", _POWER, "standby standbyconsumption idlepower sleeppower"
+        "standby_power_w",
+        _POWER,
+        "standby standbyconsumption standbydraw idlepower sleeppower powerdraw draw consumption "
+        "powerconsumption",
     ),
     "sending_power": Quantity("sending_power_w", _POWER, "sending sendingconsumption"),
-    **{axis: Quantity(f"{axis}_m", LENGTH, _AXIS_NAMES.format(axis)) for axis in "xyz"},
+    "antenna_gain": Quantity("antenna_gain_dbi", {"dbi": 1.0, "db": 1.0}, "antgain gain"),
+    **_PLACE,
     "distance": Quantity("distance_m", LENGTH, "range"),
     "azimuth": Quantity("azimuth_deg", ANGLE),
     "zenith": Quantity("zenith_deg", ANGLE),
@@ -76,6 +90,18 @@ SITES = Vocabulary(
     fewest=3,
     labels=(*NAMES, "instance", "phase_includes_delay"),
 )
+
+_OF_STATIONS = {
+    "name": Quantity("name", _PLAIN, "station stationname place location id label tag"),
+    **_PLACE,
+    "facing": Quantity("facing", _PLAIN, "faces"),
+    **{
+        f"{vector}_{axis}": Quantity(f"{vector}_{axis}", _PLAIN, f"station{vector}{axis}")
+        for vector in ("facing", "up")
+        for axis in "xyz"
+    },
+}
+STATIONS = Vocabulary(_OF_STATIONS, "name,x_m,y_m,z_m", fewest=3, labels=("name", "facing"))
 
 _OF_CURVES = {
     "input": Quantity(

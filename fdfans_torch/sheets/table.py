@@ -155,7 +155,7 @@ class Table:
         values = np.full(len(self), math.nan)
         empty = np.zeros(len(self), dtype=bool)
         marks = self._marks_in([column])
-        large = key in ("rate", "frequency") or LENGTH.get(unit, 1) <= 0.01
+        large = key in ("rate", "some_rate", "frequency") or LENGTH.get(unit, 1) <= 0.01
         for index, (_, cells) in enumerate(self._rows):
             if not (cell := cells[column]):
                 empty[index] = True

@@ -40,11 +40,11 @@ class Vocabulary:
     @cached_property
     def spellings(self) -> dict[str, tuple[str, str]]:
         """The quantity and unit of each squeezed heading."""
-        # A bare "rate" is left out: in a table of results it is the rate that was reached.
+        # Of two quantities with one spelling, the later has it.
         return {
             name + joint + unit: (key, unit)
             for key, quantity in self.quantities.items()
-            for name in {key.replace("_", ""), *quantity.other_names.split()} - {"rate"}
+            for name in {key.replace("_", ""), *quantity.other_names.split()}
             for unit in ("", *quantity.units)
             for joint in (("", "in") if unit else ("",))
         }

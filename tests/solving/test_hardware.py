@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import fdfans_torch as fd
+from fdfans_torch.physics.beams.phased import Phased
 from fdfans_torch.physics.exposure import public_limit, safe_distance
 
 EIGHT = {"nx": 4, "nz": 2, "groups": 2}
@@ -49,7 +50,7 @@ def test_one_users_beam_is_that_of_an_enumeration(bits, scheme):
 @pytest.mark.parametrize("bits", [None, 2])
 def test_phased_beams_beat_steered_ones_that_are_rounded_afterwards(bits):
     steered = fd.Scenario.preset("multipath", beam="steered", objective="max_min", nx=4, nz=4)
-    steered = steered.replace(users=4).sample(6, seed=1)
+    steered = steered.replace(users=6).sample(6, seed=1)
     phased, free = steered.replace(beam="phased", phase_bits=bits), fd.solve(steered).allocation
     step = 2 * math.pi / 2 ** (bits or 50)
     beams = (1j * (free.beams.angle() / step).round() * step).exp() * free.tx[:, None] / 8**0.5
@@ -61,8 +62,6 @@ def test_phased_beams_beat_steered_ones_that_are_rounded_afterwards(bits):
 
 
 def test_the_slopes_of_formed_weights_are_autograds():
-    from fdfans_torch.physics.beams.phased import Phased
-
     chance = torch.Generator().manual_seed(0)
     wanted, prices = torch.randn(2, 3, 2, 6, dtype=torch.complex128, generator=chance)
     tx = torch.tensor([[1.0, 0, 1, 1, 0, 1]], dtype=torch.float64).expand(3, -1)

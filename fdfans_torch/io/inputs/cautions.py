@@ -6,7 +6,7 @@ from fdfans_torch.io.reports.readable import placed
 from fdfans_torch.model.estimate import has_errors
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, beam_of, element_of
 from fdfans_torch.physics.units import free_space_loss_db
 from fdfans_torch.scenarios.instances import FIELDS
 from fdfans_torch.scenarios.keys import loss_at_one_metre_db
@@ -18,6 +18,7 @@ _PLACES = ("users", "distance_m", "azimuth_deg", "zenith_deg")
 _REPLACED = {
     "user_positions": _PLACES,
     "source_gains": (*_PLACES, "reference_loss_db", "antenna_gain_db"),
+    "antenna_gains": ("antenna_gain_db",),
     "weights": ("weights",),
     "conversion_efficiency": ("conversion_efficiency",),
     **{field: (key,) for key, field in FIELDS.items()},
@@ -45,12 +46,18 @@ def cautions(scenario: Scenario, problem: Problem, supplied: Collection[str]) ->
         advice = " Check scenario.station_position_m and station_facing if the input is a table."
         if "source_gains" in supplied:
             advice += " Paths need their directions at the station, not those at the user."
+        effect = "The model radiates as much backwards as forwards, which a real panel does not."
+        if element_of(problem).is_directive:
+            effect = "Its elements radiate nothing there."
         found.append(
-            f"{behind:,} of {len(users):,} users stand behind the array (y < 0 in its frame). The "
-            "model radiates as much backwards as forwards, which a real panel does not."
-            + advice
-            * bool(supplied)
+            f"{behind:,} of {len(users):,} users stand behind the array (y < 0 in its frame). "
+            + effect
+            + advice * bool(supplied)
         )
+    if problem.phase_bits and not beam_of(problem).levels:
+        found.append("scenario.phase_bits is not used without scenario.beam=phased.")
+    if problem.element_exponent != 1 and not element_of(problem).is_directive:
+        found.append("scenario.element_exponent is not used without scenario.element=cosine.")
     if has_errors(problem) and not knowledge_of(problem).sees_errors:
         found.append(
             f"The estimate's errors are not used with knowledge={problem.knowledge}. Set "
@@ -58,7 +65,7 @@ def cautions(scenario: Scenario, problem: Problem, supplied: Collection[str]) ->
         )
     if problem.motor_power and not problem.travel_per_block:
         found.append("scenario.motor_power_w is not used without scenario.antenna_speed_m_per_s.")
-    if problem.rate_margin != 1 and goal_of(problem).required is None:
+    if problem.rate_margin != 1 and goal_of(problem).required is None and not problem.serve_most:
         found.append("scenario.rate_margin is not used without scenario.enforce_rates=true.")
     # What a preset sets is nothing that the user asked for.
     presets = [Scenario.preset(name) for name in preset_names("scenario")]
@@ -70,5 +77,7 @@ def cautions(scenario: Scenario, problem: Problem, supplied: Collection[str]) ->
         and all(getattr(scenario, key) != getattr(usual, key) for usual in presets)
     ]
     if unused:
-        found.append(f"The input's own values take the place of {', '.join(unused)}.")
+        found.append(
+            f"The input's own values take the place of {', '.join(dict.fromkeys(unused))}."
+        )
     return found

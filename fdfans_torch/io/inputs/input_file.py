@@ -46,6 +46,7 @@ class Input:
     draws: int
     scenario: Scenario = field(repr=False)
     seed: int
+    is_table: bool
 
     def __len__(self) -> int:
         return len(self.sites) * self.draws
@@ -64,7 +65,8 @@ class Input:
         require_instances(len(places), self.sites.users, self.sites.paths, self.scenario)
         sites = self.sites[places % len(self.sites)]
         ids = sites.instance_id + places // len(self.sites) * _id_span(self.sites)
-        given = {name: getattr(sites, name) for name in (*PER_USER, "user_mask", "user_names")}
+        own = (*PER_USER, "user_mask", "user_names", "antenna_gains")
+        given = {name: getattr(sites, name) for name in own}
         given["site_id"] = sites.instance_id
         given["_consumes"] = consumes(sites)  # so that all parts are solved alike
         return problem_around(
@@ -120,7 +122,7 @@ def read_input(
         require_within("instances × draws", len(sites) * draws, MOST_INSTANCES)
         if int(sites.instance_id.max()) + (draws - 1) * _id_span(sites) > LARGEST_SEED:
             raise InputError(f"its instance ids lie too far apart to number {draws} draws.")
-    return Input(sites, frozenset(arrays), notes, draws, scenario, seed)
+    return Input(sites, frozenset(arrays), notes, draws, scenario, seed, is_table)
 
 
 def require_draws(draws: int | str) -> None:

@@ -87,6 +87,13 @@ class Roster:
         self._table.require(same, keys, "differs from another row of the same user")
         return chosen
 
+    def _column_for(self, key: str) -> str:
+        """A bare rate is what a user needs. Only beside a required one is it what was reached."""
+        if key != "rate" or self._table.has(key) or not self._table.has_unit("some_rate"):
+            return key
+        self._table.notes.append("The column of rates was read as the rates that are required.")
+        return "some_rate"
+
     def arrays(self, scenario: Scenario) -> Arrays:
         """Mask, ids, names and the optional numbers."""
         table, present = self._table, self.spread(np.ones(len(self.user), dtype=bool))
@@ -101,13 +108,13 @@ class Roster:
             pattern = f"^{key.removesuffix('_power')}(power|consumption|current)"
             table.refuse_unknown(pattern, _UNKNOWN_UNIT.format(key))
         for key, name in _NUMBERS.items():
-            if not table.has(key):
+            if not table.has(column := self._column_for(key)):
                 continue
-            values = table.numbers(key, optional=True)
-            table.require(~(values < 0), (key,), "is negative")
+            values, highest = table.numbers(column, optional=True), HIGHEST[name]
+            table.require(~(values < 0), (column,), "is negative")
             advice = ". Write a share: 0.4, or 40%" * (key == "efficiency")
-            table.require(~(values > HIGHEST[name]), (key,), f"is above {HIGHEST[name]:g}{advice}")
-            chosen = self.shared(values, (key,))
+            table.require(~(values > highest), (column,), f"is above {highest:g}{advice}")
+            chosen = self.shared(values, (column,))
             missing, setting = np.isnan(chosen), _KEYS.get(name, name)
             default = 0.0 if key == "rate" else getattr(scenario, setting)
             if key != "rate" and (missing & present).any():

@@ -79,7 +79,7 @@ def _exact_gains(
     sending = (torch.arange(2 * count, device=alone.device) >= count).to(alone.dtype)
     receiving = (1 - sending).clamp(min=int(places.both_roles)).expand(len(point), -1)
     arrived = places.channels.at(numbers.flatten(1))
-    beams = model.arriving(prices.following, arrived, point)
+    beams = prices.following @ arrived.conj()
     offered = _terms(model, arrived, beams, sending.expand_as(receiving), receiving)
 
     def by_role(values: Tensor) -> Tensor:
@@ -121,7 +121,7 @@ def _best_trial(
 
     arrived = places.channels.at(numbers)
     roles = taken * point.tx[:, None], taken * point.rx[:, None]
-    beams = model.arriving(prices.following, arrived, point) * point.tx[:, None]
+    beams = prices.following @ arrived.conj() * point.tx[:, None]
     changes = model.sums(arrived, beams, *roles) - model.sums(point.channel, point.beams, *roles)
     each = taken.transpose(0, 1)
     moved = point.replace(x=x.where(each, point.x).float(), z=z.where(each, point.z).float())

@@ -33,7 +33,7 @@ def _jumped(model: LocalModel, point: Point, region: Region, chance: Tensor) -> 
     best = (worth / worth.mean((1, 2), True) - _OVERLAP_COST * overlap).argmax(2, keepdim=True)
     x, z = (at.gather(2, best)[..., 0].gather(1, jump) for at in (x, z))
     channel = model.field.at(x := x.where(moved, point.x), z := z.where(moved, point.z))
-    beams = model.arriving(prices.following, channel, point).where(moved[:, None], point.beams)
+    beams = (prices.following @ channel.conj()).where(moved[:, None], point.beams)
     return point.replace(x=x, z=z, beams=beams * point.tx[:, None], channel=channel)
 
 

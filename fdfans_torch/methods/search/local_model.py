@@ -140,10 +140,6 @@ class LocalModel(Batch, ABC):
         """[T, C, F], if one of the point's beams had other weights [C, T, M] of the same norm."""
         return self.sums_at(point).repeat(weights.shape[1], 1, 1)
 
-    def arriving(self, following: Tensor, channel: Tensor, point: Point) -> Tensor:
-        """The weights [C, R, n] of TX antennas that come to places with a channel [C, K, n]."""
-        return self.field.beam.formed(following @ channel.conj(), point.tx, point.beams)
-
     def following_at(self, point: Point) -> Tensor:
         """`Prices.following` alone."""
         return self.prices(point).following if point.beams.numel() else point.channel.mT[:, :0]

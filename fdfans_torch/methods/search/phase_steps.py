@@ -70,9 +70,11 @@ def _sweep(model: LocalModel, point: Point, rounds: bool) -> Tensor:
     return in_pieces(sweep, elements, point.beams, model, point)
 
 
-def rounded_phases(model: LocalModel, point: Point) -> Point:
-    """From beams with any phases to the model's own, one beam after the other."""
-    return point.replace(beams=_sweep(model, point, rounds=True))
+def formed_beams(model: LocalModel, point: Point) -> Point:
+    """From freer beams to those of the model's hardware. Phases are rounded a beam at a time."""
+    if model.field.beam.levels:
+        return point.replace(beams=_sweep(model, point, rounds=True))
+    return point.replace(beams=model.field.beam.formed(point.beams, point.tx))
 
 
 def with_best_steps(model: LocalModel, point: Point) -> Point:

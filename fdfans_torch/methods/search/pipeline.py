@@ -5,6 +5,7 @@ pass of the exchange and every stage of the polish, time and power follow each s
 worse starts are dropped (successive halving), and a local model is anchored at the others. That
 model is smoothed less and less from one to the next (continuation). A `SearchPlan` says how many
 starts, passes and stages there are. Without moving antennas, the same steps choose roles and beams.
+Beams have free weights throughout, and only the finalists' meet the hardware's limits, one by one.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.jumps import DRAWS, jumps
 from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
-from fdfans_torch.methods.search.phase_steps import rounded_phases
+from fdfans_torch.methods.search.phase_steps import formed_beams
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.polish import overrating, polish, steer
 from fdfans_torch.methods.search.pool import Pool
@@ -38,6 +39,7 @@ from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_phases, shares_slots
 from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
 from fdfans_torch.numerics.kernels import budget_for, without_autograd
+from fdfans_torch.physics.beams.beam import Beam
 from fdfans_torch.support.limits import require_lattice
 
 # Numbers of all starts, and of the channels on the lattice, that are held at once.
@@ -47,6 +49,7 @@ _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
 _ROUNDING = 0.25  # of a count of starts
 _JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
+_FORMED_STEPS, _FIRM = 20, 0.003  # of the polish with formed beams, and its last softness
 _RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
 _PATTERNS = 8  # of phases, that are tried for each aligned start
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
@@ -86,8 +89,7 @@ def _aligned(
     aim = aligned_patterns(model[::count], point[::count], places.channels, chance)
     index = indices(torch.arange(len(point), device=aim.device) % count < taken)
     model, some, aim = model[index], point[index], aim[:, :taken].flatten(0, 1)[:, None]
-    beams = aim @ some.channel.conj() * some.tx[:, None]
-    some = some.replace(beams=model.field.beam.formed(beams, some.tx))
+    some = some.replace(beams=aim @ some.channel.conj() * some.tx[:, None])
     for _ in range(plan.exchange_steps):
         some = exchange_step(model, some, places, plan, aim)
     return put(point, index, steer(model, some, plan.beam_steps, plan.tolerance))
@@ -123,21 +125,22 @@ def _stage(
     return starts.replace(point=point, overrating=overrating(model, point, starts.region, softness))
 
 
-def _in_whole_steps(starts: Population, plan: SearchPlan, smoothing: float) -> Population:
-    """Phases are rounded, and then places and phases make up for that in turn.
+def _formed_by(beam: Beam, starts: Population, plan: SearchPlan, smoothing: float) -> Population:
+    """The finalists get beams that stricter hardware can form, and climb on among those.
 
     Each sample has its own rounding, which says nothing of where the antennas should stand.
     """
-    field = starts.field.replace(beam=beam_of(starts.problem))
+    field = starts.field.replace(beam=beam)
     point = starts.point.replace(channel=field.at(starts.point.x, starts.point.z))
-    for number in range(plan.stepped_stages):
+    for number in range(plan.formed_stages):
         starts, found = starts.replace(point=point).scored(smoothing)
         model = model_around(starts.problem, field, found, smoothing, samples=starts.pool.size)
-        point = point if number else rounded_phases(model, point)
-        point = steer(model, point, max(plan.beam_steps, 1), plan.tolerance)
+        point = point if number else formed_beams(model, point)
+        point = steer(model, point, max(plan.polish_steps, 1), plan.tolerance)
         if starts.free.positions and plan.polish_steps and starts.pool.size == 1:
-            limits = plan.last_softness, plan.polish_steps, plan.tolerance
-            point = polish(model, point, starts.region, *limits)
+            softness = _between(plan.last_softness, _FIRM, number, plan.formed_stages)
+            steps = max(plan.polish_steps, _FORMED_STEPS)
+            point = polish(model, point, starts.region, softness, steps, plan.tolerance)
     return starts.replace(point=point)
 
 
@@ -150,7 +153,7 @@ def _search(
     pool = Pool(len(problem) // len(context))
     hoped, guard = min(plan.hoped_passes, plan.passes), plan.damping > 0 and free.positions
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
-    field = field.replace(beam=field.beam.with_phase_bits(None))  # which has slopes to climb
+    field = field.replace(beam=field.beam.relaxations[0])
     point, index = (
         opening_point(problem, field, layout, plan, context),
         owners(problem, count, pool.size),
@@ -199,8 +202,8 @@ def _search(
         point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
         starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
     starts = starts.guarded(smoothing)[0] if guard else starts
-    if free.beams and beam_of(problem).levels:
-        starts = _in_whole_steps(starts, plan, smoothing)
+    for beam in beam_of(problem).relaxations[1:]:
+        starts = _formed_by(beam, starts, plan, smoothing)
     assert starts.scheduled is not None
     layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
     return Finalists(layout, starts.scheduled)[:: pool.size]

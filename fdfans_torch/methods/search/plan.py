@@ -72,7 +72,7 @@ class SearchPlan:
         first_beams, beams: how many are chosen up to the first stage, and in the last.
         beam_steps: after each step of the exchange.
         beam_rounds: of a finalist's beams and exact schedule in turn.
-        stepped_stages: of the finalists' polish with phases in whole steps, where they have bits.
+        formed_stages: of the finalists' polish, for each further limit of phase shifters.
         damping: if above 0, a pass or stage is undone where the rough schedule shows a loss. The
             model's proximal term begins with this weight, which each such loss raises.
         restarts: how often the search runs again while it gains, from its answer alone.
@@ -117,7 +117,7 @@ class SearchPlan:
     beams: int = _field(1, 1, MOST_BEAMS)
     beam_steps: int = _field(2, 0, 100)
     beam_rounds: int = _field(8, 0, 100)
-    stepped_stages: int = _field(3, 1, 100)
+    formed_stages: int = _field(3, 1, 100)
     damping: float = _field(0.0, 0, 100)
     restarts: int = _field(0, 0, 100)
     precise: bool = False

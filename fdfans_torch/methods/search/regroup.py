@@ -62,7 +62,7 @@ def _step(state: _State, groups: _Groups) -> _State:
 def regroup(model: LocalModel, point: Point, groups: int, steps: int) -> Point:
     """After at most so many steps. An antenna that becomes TX gets the weights that follow."""
     following, channel, ones = model.following_at(point), point.channel, torch.ones_like(point.tx)
-    beams = point.beams.where(point.tx[:, None] > 0, model.arriving(following, channel, point))
+    beams = point.beams.where(point.tx[:, None] > 0, following @ channel.conj())
     members = ones.shape[1] // groups
     each = torch.eye(groups, dtype=ones.dtype, device=ones.device).repeat_interleave(members, 1)
     each = each.expand(len(ones), -1, -1)

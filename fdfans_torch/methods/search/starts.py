@@ -163,6 +163,4 @@ def opening_point(
     if beams == problem.users:
         mixes.diagonal(dim1=1, dim2=2).add_(beams * chance[:, :1, 0])
     mixed = unit_beams(mixes @ matched(problem[index], point.channel, point.tx)) / math.sqrt(beams)
-    return where(
-        lacks_beams(starts), point.replace(beams=field.beam.formed(mixed, point.tx)), point
-    )
+    return where(lacks_beams(starts), point.replace(beams=mixed), point)

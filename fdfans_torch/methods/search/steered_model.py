@@ -100,7 +100,7 @@ class SteeredModel(LocalModel):
         shares = shares / shares.sum(-1, keepdim=True).clamp(min=TINY)
         spare = (shares < _SPARE_SHARE / count) & (numbers < count)
 
-        matched = unit_beams(self.field.beam.formed(channel.conj() * point.tx[:, None], point.tx))
+        matched = unit_beams(channel.conj() * point.tx[:, None])
         harvested = self.harvester.power(self.received[..., None] * squared(channel @ matched.mT))
         gained = (prices.by_harvest[:, None] @ harvested)[:, 0]
         order = gained.argsort(dim=1, descending=True, stable=True)

@@ -79,11 +79,15 @@ class Beam(ABC):
         """With phase shifters of this resolution, if it has any. None is any phase."""
         return self
 
-    def formed(self, wanted: Tensor, tx: Tensor, beams: Tensor | None = None) -> Tensor:
-        """The weights [B, R, n] nearest to the `wanted` that the hardware can give. Differentiable.
+    @property
+    def relaxations(self) -> tuple["Beam", ...]:
+        """What a search goes through: from free weights, by one limit at a time, to this beam."""
+        return (self,)
 
-        They keep their norm over the antennas `tx` [B, M]. If `beams` [B, R, M] are given, they
-        are instead those of n further antennas that join these.
+    def formed(self, wanted: Tensor, tx: Tensor) -> Tensor:
+        """The hardware's weights [B, R, M] that are nearest to the `wanted`, with their norm.
+
+        They are 0 off the antennas `tx` [B, M] if the wanted are. Differentiable.
         """
         return wanted
 

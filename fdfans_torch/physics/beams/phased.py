@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.numerics.floats import TINY, squared
+from fdfans_torch.physics.beams.beam import Beam
 from fdfans_torch.physics.beams.steered import Steered
 
 
@@ -27,9 +28,12 @@ class Phased(Steered):
     def with_phase_bits(self, bits: int | None) -> Self:
         return replace(self, bits=bits)
 
-    def formed(self, wanted: Tensor, tx: Tensor, beams: Tensor | None = None) -> Tensor:
-        weights = _modulus(wanted if beams is None else beams, tx) * self._phasors(wanted)
-        return weights * tx[:, None] if beams is None else weights
+    @property
+    def relaxations(self) -> tuple[Beam, ...]:
+        return tuple(dict.fromkeys((Steered(), Phased(), self)))
+
+    def formed(self, wanted: Tensor, tx: Tensor) -> Tensor:
+        return _modulus(wanted, tx) * tx[:, None] * self._phasors(wanted)
 
     def unit(self, beams: Tensor, tx: Tensor) -> Tensor:
         """A beam of 0 stays so. Any other has its full power."""
