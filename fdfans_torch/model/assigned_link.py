@@ -72,7 +72,17 @@ class AssignedLink(Link):
     @property
     def is_plain(self) -> bool:
         """Whether it allows nothing more than `plain`, and nothing less."""
-        return self.limit == 1 and not (self.causal or self.consumes)
+        return self.is_in_turn and not self.consumes
+
+    @property
+    def is_in_turn(self) -> bool:
+        return self.limit == 1 and not self.causal
+
+    def drawn_share(self, schedule: Schedule) -> Tensor | None:
+        if not self.consumes:
+            return None
+        _, harvested, spent, _ = self.sending_under(schedule)
+        return (1 - spent / harvested).where(spent > 0, 0.0)
 
     def with_receiver(self, receiver: Receiver) -> Self:
         """The link under another access, whose slots may hold fewer users."""

@@ -125,11 +125,22 @@ class Link(Batch):
     half_duplex: bool = False  # the station is silent in every uplink slot
     harvest: Harvest | None = None
     time_budget: Tensor | None = None  # [B] the share a of the block that moving leaves, if any
+    # [B, K] the part e of the energy E that a user's standby power takes, for `slots/standby.py`
+    drain: Tensor | None = None
 
     @property
     def weights(self) -> Tensor:
         """α, [B, K]."""
         return self.goal.terms.weights
+
+    @property
+    def is_in_turn(self) -> bool:
+        """Whether each user has a slot of its own, whose place in the block does not matter."""
+        return True
+
+    def drawn_share(self, schedule: Schedule) -> Tensor | None:
+        """The share [B, K] of its harvest that each user draws itself, if any does."""
+        return None
 
     def weighted(self, weights: Tensor) -> Self:
         """The same link, with a WSR under these weights [B, K] as its goal."""
@@ -214,7 +225,10 @@ class Link(Batch):
 
     def rates(self, schedule: Schedule) -> Tensor:
         """[B, K] in bit/s/Hz."""
-        return schedule.slots.rates(self.linearised(schedule).snr, self.inr)
+        slots = schedule.slots
+        if self.drain is not None:
+            slots = slots._replace(energy=(slots.energy - self.drain).relu())
+        return slots.rates(self.linearised(schedule).snr, self.inr)
 
     def merit(self, schedule: Schedule) -> Tensor:
         """The schedule's score [B], as `Goal.merit` defines it."""

@@ -102,11 +102,14 @@ class Goal(Batch):
         share = self.share(rates)
         return merit_of_share(share).where(share < 1 - RATE_TOLERANCE, value)
 
-    def starved(self, served: Tensor) -> Tensor:
-        """How many users [B] outside a mask [B, K] make the value 0 by having no rate."""
+    def needed(self) -> Tensor:
+        """[B, K]: the users without whose rate the value is 0."""
         needed = (self.terms.weights > 0) & self.objective.needs_every_user
-        needed = needed if self.required is None else needed | (self.required > 0)
-        return (needed & ~served).sum(-1).to(self.terms.weights.dtype)
+        return needed if self.required is None else needed | (self.required > 0)
+
+    def starved(self, served: Tensor) -> Tensor:
+        """How many of those [B] are outside a mask [B, K]."""
+        return (self.needed() & ~served).sum(-1).to(self.terms.weights.dtype)
 
     def standing(self, rates: Tensor, spent: Tensor) -> Tensor:
         """The merit [B], but it also tells apart the points at which some user starves."""

@@ -52,7 +52,7 @@ _OF_SITES = {
     "rate": Quantity(
         "required_rate_bps",
         _RATE,
-        "requiredrate requiredrates datarate requireddatarate bitrate throughput minrate minimumrate",
+        "requiredrate requiredrates datarate requireddatarate bitrate throughput minrate",
     ),
     "some_rate": Quantity("rate_bps", _RATE, "rate"),
     "standby_power": Quantity(

@@ -1,8 +1,7 @@
 """A layout's schedule, and the local model that is anchored at it."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,13 +18,13 @@ from fdfans_torch.methods.search.starts import owners, reaches
 from fdfans_torch.methods.search.steered_model import SteeredModel
 from fdfans_torch.methods.search.summed_model import ComplexSummedModel, SummedModel
 from fdfans_torch.methods.search.travel import travel_at
-from fdfans_torch.methods.search.uplink import ConsumingUplink, SharedUplink, Uplink
+from fdfans_torch.methods.search.uplink import ConsumingUplink, DrawingUplink, SharedUplink, Uplink
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.methods.time_budget import schedule_in_time_budget
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.gains import Gains
-from fdfans_torch.model.link import Link, power_budget, unit_link
+from fdfans_torch.model.link import power_budget, unit_link
 from fdfans_torch.model.problem import Problem, interference_of, peak_gains
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_peaks, is_coupled
@@ -101,16 +100,26 @@ class _Anchor(NamedTuple):
 
 
 def _in_turn(problem: Problem, found: Candidate, per_watt: Tensor, smoothing: float) -> _Anchor:
+    """`per_watt` [B, K] is g for each watt that is harvested, at an uplink gain of 1."""
+    # What a user is left with can be less than the rounding changes, so it is taken before that.
+    solved_on, found = found.link, found.replace(link=found.link.rounded(smoothing))
     found, boost, needed = _at_low_snr(problem, found, smoothing)
-    snr = found.link.snr_at(level := _level(found))
-    utility = Utility.around(found.link, snr, found.scheduled, smoothing)
+    snr, schedule = found.link.snr_at(level := _level(found)), found.scheduled.schedule
+    drawn, uplink = solved_on.drawn_share(schedule), Uplink()
+    utility = Utility.around(found.link, snr, found.scheduled, smoothing, drawn)
+    if drawn is not None:
+        uplink = DrawingUplink(
+            drawn, (AssignedLink.of(solved_on).harvest.scale / per_watt).nan_to_num()
+        )
+    if drawn is not None and needed is not None:  # as the rate that the drawn energy would give
+        needed = needed + (needed > 0) * drawn * snr * schedule.spent[:, None] / NATS_PER_BIT
     utility = utility if needed is None else utility.soft_minimum(needed, snr, smoothing)
-    return _Anchor(utility, Uplink(), level, None if boost is None else boost[:, None])
+    return _Anchor(utility, uplink, level, None if boost is None else boost[:, None])
 
 
 def _in_slots(problem: Problem, found: Candidate, per_watt: Tensor, smoothing: float) -> _Anchor:
-    """`per_watt` [B, K] is g for each watt that is harvested, at an uplink gain of 1."""
-    link, schedule, level = AssignedLink.of(found.link), found.scheduled.schedule, _level(found)
+    link = AssignedLink.of(found.link.rounded(smoothing))
+    schedule, level = found.scheduled.schedule, _level(found)
     (slots, harvested, spent, _), uplink = link.sending_under(schedule), Uplink()
     if link.limit > 1:
         unit = link.sinr_gap[:, None] * slots.sinr_per_snr(0 * link.inr)
@@ -121,15 +130,8 @@ def _in_slots(problem: Problem, found: Candidate, per_watt: Tensor, smoothing: f
         uplink = ConsumingUplink(uplink, (harvested - spent) * unit, left.clamp(min=TINY))
     # The slots' powers may differ, while the model has one level.
     factor = harvested / slots.energy * link.harvest.scale / link.snr_at(level)
-    utility = SlotUtility.around(link, link.snr, found.scheduled, smoothing)
+    utility = SlotUtility.around(link, found.scheduled, smoothing)
     return _Anchor(utility, uplink, level, factor.nan_to_num(1.0, 1.0))
-
-
-# For each kind of link: its utility, and how the rest of a local model is anchored at it.
-_ANCHORS: dict[type[Link], tuple[Any, Callable[[Problem, Candidate, Tensor, float], _Anchor]]] = {
-    Link: (Utility, _in_turn),
-    AssignedLink: (SlotUtility, _in_slots),
-}
 
 
 def model_around(
@@ -141,12 +143,10 @@ def model_around(
     samples: int = 1,
 ) -> LocalModel:
     """The model at a candidate with so many rows, with any `Utility.damping`."""
-    found, unit = found.replace(link=found.link.rounded(smoothing)), unit_link(problem)
+    unit, anchored = unit_link(problem), _in_turn if found.link.is_in_turn else _in_slots
     budget, strength = power_budget(problem)[:, None], field.amplitude.square()
     per_watt = unit.snr * strength / budget
-    utility, uplink, level, factor = _ANCHORS[type(found.link)][1](
-        problem, found, per_watt, smoothing
-    )
+    utility, uplink, level, factor = anchored(problem, found, per_watt, smoothing)
     share = BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype))
     pool = Pool(samples).at(found, utility.span)
     summed = ComplexSummedModel if field.phases else SummedModel
@@ -198,8 +198,13 @@ def sensitivity(problem: Problem, found: Candidate) -> Tensor:
     A user's gain varies by as much as itself where there are fringes or coupling, and with the
     distance by a box's side over that distance. The users vary independently.
     """
-    kind, _ = _ANCHORS[type(found.link)]
-    utility = kind.around(found.link, found.link.snr, found.scheduled, FINAL_SMOOTHING)
+    link, scheduled = found.link, found.scheduled
+    utility: Utility | SlotUtility
+    if link.is_in_turn:
+        drawn = link.drawn_share(scheduled.schedule)
+        utility = Utility.around(link, link.snr, scheduled, FINAL_SMOOTHING, drawn)
+    else:
+        utility = SlotUtility.around(AssignedLink.of(link), scheduled, FINAL_SMOOTHING)
     nearness = problem.array.box_side / problem.source_positions[:, :, 0].norm(dim=-1)
     variance = nearness.square() + (has_peaks(problem) or is_coupled(problem))
     return ((utility.weights.square() * variance).nansum(-1).sqrt() / utility.span).clamp(max=1)

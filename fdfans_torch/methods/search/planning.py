@@ -306,7 +306,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         restarts=int(jumps),
     )
     # Under chosen beams the number of starts matters more than how finely each is searched. The
-    # best beam may be rare and its antennas jammed, so the jumps begin at the first ranking.
+    # best beam may be rare and its antennas jammed, so the jumps begin at the first ranking. A floor
+    # that is smoothed much would rank one weak beam for all above two strong ones in turn.
     if free.beams and not usual.passes and usual.own_starts and free.positions:
         plan = plan.replace(
             stretched_starts=120,
@@ -318,7 +319,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             stages=9,
             polish_steps=20,
             first_beams=2,
-            first_smoothing=1.5,
+            first_smoothing=0.9,
         )
     elif has_phases(problem):
         plan = plan.replace(last_step=usual.last_step)

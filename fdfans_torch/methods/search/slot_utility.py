@@ -53,8 +53,8 @@ class SlotUtility(Batch):
     damping: Tensor | None = None  # d [B, 1]
 
     @classmethod
-    def around(cls, link: AssignedLink, _: Tensor, found: Scheduled, smoothing: float) -> Self:
-        """At a link's best schedule, which also sets the g that `Utility.around` is given."""
+    def around(cls, link: AssignedLink, found: Scheduled, smoothing: float) -> Self:
+        """At a link's best schedule."""
         slots, _, _, snr = link.sending_under(found.schedule)
         smoothing, program, required = min(smoothing, 1.0), link.goal.program(), link.goal.required
         sinr, rates = snr * slots.sinr_per_snr(link.inr), slots.rates(snr, link.inr)

@@ -56,6 +56,27 @@ class Uplink(Batch):
 
 
 @dataclass(frozen=True, eq=False)
+class DrawingUplink(Uplink):
+    """Each user is heard alone, and draws the share σ of its harvest itself. [C, K] each.
+
+    It keeps its rate if its harvest changes by the factor σ + (1 − σ)·u₀/u, for u = Σ|h|². So
+    u counts as u₀ over that factor, and g still follows the whole harvest.
+    """
+
+    drawn: Tensor  # σ
+    anchor: Tensor  # u₀
+
+    def heard(self, scale: Tensor, sums: Tensor, inr: Tensor) -> tuple[Tensor, Adjoint]:
+        ratio = self.anchor / self.anchor.lerp(sums, self.drawn).clamp(min=TINY)
+
+        def adjoint(by_snr: Tensor, by_inr: Tensor) -> UplinkSlopes:
+            by_sum = by_snr * scale * (1 - self.drawn) * ratio.square()
+            return UplinkSlopes(by_snr * sums * ratio, by_sum, sums[:, None][:, :0], by_inr)
+
+        return scale * sums * ratio, adjoint
+
+
+@dataclass(frozen=True, eq=False)
 class SharedUplink(Uplink):
     """The users of a slot are told apart by a receiver. [C, K] each."""
 

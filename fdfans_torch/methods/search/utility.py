@@ -14,6 +14,8 @@ q = s/(1 + s) and the user's curvature c, the elasticity of that slope is
 
 No slot gives a rate above g·E. So a rate that is held, at c = 1, has a barrier at b = ℓ/s. A
 user cannot harvest in its own slot, which bends even a plain sum of rates if that slot radiates.
+If a user draws the share σ of its harvest itself, the same ψ holds in (x − σ)/(1 − σ). That moves
+the barrier to σ + (1 − σ)·b, and makes u and the elasticity 1/(1 − σ) times as high.
 
 Long steps need a model without sharp bends. A smoothing ε therefore moves the barrier back to
 (1 − ε)·b and caps the elasticity. It also gives some weight to a user whose time happens to be
@@ -60,9 +62,17 @@ class Utility(Batch):
     sharpness: Tensor | None = None  # [B] η − 1 of a soft minimum, or else nearly 0
 
     @classmethod
-    def around(cls, link: Link, snr: Tensor, found: Scheduled, smoothing: float) -> Self:
-        """At a link's best schedule. `snr` [B, K] is g on the harvester's curve of the model."""
-        slots, multipliers = found.schedule.slots, found.multipliers
+    def around(
+        cls,
+        link: Link,
+        snr: Tensor,
+        found: Scheduled,
+        smoothing: float,
+        drawn: Tensor | None = None,
+    ) -> Self:
+        """At a link's best schedule, with g on the model's harvester and any σ, [B, K] each."""
+        slots, multipliers = found.schedule.by_user().slots, found.multipliers
+        whole, snr = snr, snr if drawn is None else snr * (1 - drawn)
         smoothing, curvature = min(smoothing, 1.0), multipliers.curvature
         weights, _ = slots.slopes(snr, link.inr, multipliers.weights)
         rates = slots.rates(snr, link.inr)
@@ -75,6 +85,9 @@ class Utility(Batch):
         barrier = (efficiency / sinr * (2 * curvature - 1).relu()).where(counted, 0.0)
         elasticity = curvature * share * efficiency.square()
         elasticity /= (share.square() * efficiency).lerp((efficiency - share).square(), curvature)
+        if drawn is not None:
+            barrier = drawn + (1 - drawn) * barrier
+            weights, elasticity = weights / (1 - drawn), elasticity / (1 - drawn)
 
         # As b ∝ 1/g, the soft elasticity that holds up the neediest user gives the others this.
         highest, neediest = barrier.max(-1, keepdim=True)
@@ -88,7 +101,7 @@ class Utility(Batch):
             weights / total[:, None],
             barrier,
             elasticity.where(counted, 0.0) * (1 - barrier),
-            ((1 + link.inr[:, None] * slots.power) / snr).where(snr > 0, 0.0),
+            ((1 + link.inr[:, None] * slots.power) / whole).where(snr > 0, 0.0),
             slots.power,
             ((multipliers.weights * rates).sum(-1) / total).clamp(min=1),
         )

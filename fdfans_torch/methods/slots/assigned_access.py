@@ -3,7 +3,6 @@
 import math
 from functools import partial
 
-import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled
@@ -11,6 +10,7 @@ from fdfans_torch.methods.slots.assignment import Breadth, Solved, from_start, s
 from fdfans_torch.methods.slots.groupings import all_places, greedy_places
 from fdfans_torch.methods.slots.live_users import for_live_users
 from fdfans_torch.methods.slots.relaxation import dual_bound, in_turn
+from fdfans_torch.methods.slots.standby import only_standby, standby_bound, with_standby
 from fdfans_torch.methods.time_power.stationary import LAST_GAP, without_slivers
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.assigned_link import AssignedLink, assigned_link
@@ -77,28 +77,57 @@ def _best(link: AssignedLink, live: Tensor, start: Schedule | None) -> Solved:
 def _tidy(link: AssignedLink, schedule: Schedule) -> Schedule:
     """A user without a rate has no slot, unless each user can keep the slot of its own number."""
     schedule = without_slivers(link, schedule)
-    if link.limit == 1 and not link.causal:
+    if link.is_in_turn:
         return schedule.by_user().assigned()
     return schedule.replace(slot=schedule.assignment[0] * (link.rates(schedule) > 0))
+
+
+def _in_general(
+    link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
+) -> Scheduled:
+    known = None
+    if start is not None:
+        time = start.schedule.time * start.multipliers.prices.any(1, keepdim=True)
+        known = start.schedule.replace(time=time)
+    if effort is Effort.ROUGH:
+        found = searched(link, live, known, _ROUGH)
+    elif effort is Effort.NEARBY and start is not None:
+        found = solved(link, start.schedule, _NEARBY_GAP, LAST_GAP)
+    else:
+        found = for_live_users(_best, link, live, known)
+    return Scheduled(found.schedule, found.merit, found.multipliers)
+
+
+def _with_standby(
+    link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
+) -> Scheduled:
+    """The fast case, and where that is not the optimum, the least of the general method."""
+    found, unhindered, exact = with_standby(link, live, effort, start)
+    for mask, more in ((unhindered & ~exact, Effort.NEARBY), (~unhindered, effort)):
+        if len(index := indices(mask)):
+            some, own = link[index], found[index]
+            other = _in_general(some, live[index], own, more)
+            better = some.standing(other.schedule) >= some.standing(own.schedule)
+            found = put(found, index, where(better, other, own))
+    return found
 
 
 def _schedule(link: AssignedLink, start: Scheduled | None = None, *, effort: Effort) -> Scheduled:
     required, wanted = link.goal.required, link.weights * (not link.goal.objective.needs_rates)
     wanted = wanted if required is None else wanted + required
     live = (wanted > 0) & (link.snr > 0) & (link.most_harvested() > link.floor())
-    link, known = link.replace(goal=link.goal.for_users(live)), None
+    link = link.replace(goal=link.goal.for_users(live))
     if link.signatures is None:  # orthogonal channels, of which there are only so many
         link = link.replace(limit=min(link.limit, link.antennas))
-    if start is not None:
-        time = start.schedule.time * start.multipliers.prices.any(1, keepdim=True)
-        known = start.schedule.replace(time=time)
+    fast = only_standby(link, live)
+    parts = [
+        method(link[index], live[index], start and start[index], effort)
+        for method, mask in ((_in_general, ~fast), (_with_standby, fast))
+        if len(index := indices(mask))
+    ]
+    found = Scheduled.cat(parts)[fast.argsort(stable=True).argsort()]
     if effort is Effort.ROUGH:
-        found = searched(link, live, known, _ROUGH)
-        return Scheduled(found.schedule, found.merit, found.multipliers)
-    if effort is Effort.NEARBY and start is not None:
-        found = solved(link, start.schedule, _NEARBY_GAP, LAST_GAP)
-    else:
-        found = for_live_users(_best, link, live, known)
+        return found
     return Scheduled(_tidy(link, found.schedule), link.papr * math.inf, found.multipliers)
 
 
@@ -120,7 +149,12 @@ class AssignedAccess(Access):
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         link = AssignedLink.of(link)
         bound = _loose_bound(link, gap)
-        return torch.fmin(bound, dual_bound(link)) if link.limit > 1 or link.consumes else bound
+        if not (link.limit > 1 or link.consumes):
+            return bound
+        tighter, is_tight = standby_bound(link, gap)
+        if len(index := indices(~is_tight)):
+            tighter[index] = tighter[index].fmin(dual_bound(link[index]))
+        return bound.fmin(tighter)
 
     def relaxation(self, link: Link) -> tuple[Link, Tensor | float]:
         return in_turn(AssignedLink.of(link))

@@ -3,8 +3,9 @@
 User k sends for the time a while the station is off, and for b while it is on at peak power. The
 station radiates the energy E in all. With s = tρ, one slot at the merged power ρb/(a + b) gives
 
-    R = A·ln(1 + X/A) − A·ln(1 + s·b/A),        A = a + b,    X = g·(E − ρb) + s·b.
+    R = A·ln(1 + X/A) − A·ln(1 + s·b/A),        A = a + b,    X = g·(E − e − ρb) + s·b.
 
+A standby power takes the energy e of each user, and slot 0 then radiates at least the highest e.
 The first term is concave. The second spoils that, and is replaced by a linear cost c₀·a + c₁·b:
 
 - In the *relaxation* by its chord, b·ln(1 + s). That is the rate if the two parts of the slot are
@@ -15,7 +16,7 @@ The first term is concave. The second spoils that, and is replaced by a linear c
 Both are exact without self-interference and in silent slots. The constraints, with their
 multipliers, are
 
-    Σa + E/ρ ≤ 1  (Λ₀),      Σb ≤ E/ρ  (Λ₁),      E ≤ 1,
+    Σa + E/ρ ≤ 1  (Λ₀),      Σb ≤ (E − max e)/ρ  (Λ₁),      E ≤ 1,
     R ≥ level·t  (π),        R ≥ required  (ν),
 
 where t stands for the minimum in the objective's `Program`.
@@ -54,6 +55,8 @@ class Concave(NamedTuple):
     live: Tensor  # [K, B] 1 or 0
     may_on: Tensor  # [K, B] 1, or 0 for a slot that stays silent
     gain: Tensor  # [K, B] g
+    unpowered: Tensor  # [K, B] −g·e
+    reserve: Tensor  # [B] max e/ρ
     linear: Tensor  # [K, B]
     level: Tensor  # [K, B]
     floors: Tensor  # [J, K, B]: zeros for the constraint of π, and then any required rates
@@ -84,7 +87,9 @@ class Concave(NamedTuple):
         barrier[3] = worth[1]
         station = link.papr, link.inr * link.papr, program.overhead, worth, coupling
         method = weights, barrier, torch.full_like(link.papr, tolerance)
-        return cls(live, may_on, gain, linear, level, users[6:], *station, *method)
+        drain = torch.zeros_like(gain) if link.drain is None else link.drain.T * live
+        standby = -gain * drain, drain.amax(0) / link.papr
+        return cls(live, may_on, gain, *standby, linear, level, users[6:], *station, *method)
 
     def parts(self, stack: Tensor) -> Parts:
         users = stack[5:].unflatten(0, (-1, len(self.gain)))
@@ -113,7 +118,8 @@ def tangent_costs(peak_inr: Tensor, levels: Tensor) -> Tensor:
 def rates_at(problem: Concave, x: Parts, levels: Tensor | None) -> Rates:
     """Of the restriction at the `levels` [K, B], or of the relaxation."""
     (off, on), (energy, level), loss = x.times, x.shared, problem.gain * problem.papr
-    harvest, uses_on = (problem.gain * energy).addcmul(loss, on, value=-1), problem.may_on
+    harvest = problem.unpowered.addcmul(problem.gain, energy).addcmul_(loss, on, value=-1)
+    uses_on = problem.may_on
     if levels is None:
         uses_on = uses_on * (harvest > problem.peak_inr * off)
     leak, time = uses_on * problem.peak_inr, off.addcmul(uses_on, on)

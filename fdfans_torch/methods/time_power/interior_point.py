@@ -113,6 +113,11 @@ def _step(state: _Iterate, problem: Concave, restricted: bool) -> _Iterate:
     return new._replace(done=new.done | ~moves, follows=follows)
 
 
+def _room(problem: Concave, on_time: Tensor) -> Tensor:
+    """The time [2, B] that the users can have in silence and at the peak, for E/ρ [B]."""
+    return torch.stack((1 - on_time, on_time - problem.reserve))
+
+
 def _central(
     problem: Concave, times: Tensor, on_time: Tensor, share: float, restricted: bool
 ) -> Tensor:
@@ -120,7 +125,7 @@ def _central(
 
     No rate's slack is below a `share` of the rate.
     """
-    energy, on_times = on_time * problem.papr, torch.stack((1 - on_time, on_time))
+    energy, on_times = on_time * problem.papr, _room(problem, on_time)
     limits = on_times - (times * problem.live).sum(1)
     x = Parts(limits, energy.repeat(2, 1), 1 - energy, times, problem.floors)
     rate = rates_at(problem, x, _levels(times) if restricted else None).rate
@@ -135,7 +140,7 @@ def _central(
 
 
 def maximise(problem: Concave, start: tuple[Tensor, ...], restricted: bool) -> Tensor:
-    """x and z [2, N, B]. The cold start is equal slots on half of the budget.
+    """x and z [2, N, B]. The cold start is equal slots on half of the spare budget.
 
     A `start` is empty, or the slots' levels and times [K+1, B] and z [n, B], which may be 0. A
     restriction opens at those levels even from cold: far from its tangents, rates can be negative.
@@ -144,8 +149,8 @@ def maximise(problem: Concave, start: tuple[Tensor, ...], restricted: bool) -> T
     def assessed(point: Tensor) -> _Iterate:
         return _assessed(problem, point, _levels(problem.parts(point[0]).times), restricted)
 
-    live, on_time = problem.live, 0.5 / problem.papr
-    times = torch.stack((1 - on_time, on_time))[:, None].expand(2, *live.shape) / (live.sum(0) + 1)
+    live, on_time = problem.live, (1 / problem.papr + problem.reserve) / 2
+    times = _room(problem, on_time)[:, None].expand(2, *live.shape) / (live.sum(0) + 1)
     if restricted:
         levels = start[0][1:].clamp(max=_HIGHEST_OPENING_LEVEL).where(start[0][1:] > 0, on_time)
         shares = torch.stack((1 - levels, levels))
@@ -160,7 +165,7 @@ def maximise(problem: Concave, start: tuple[Tensor, ...], restricted: bool) -> T
         dual = torch.nn.functional.pad(dual, (0, 0, 0, warm.shape[1] - len(dual)))
         warm[1] = dual.where(problem.barrier > 0, warm[1])
         share = (_COLD_PER_ERROR * assessed(warm).error).clamp(min=_LEAST_COLD)
-        point = warm.lerp(point, share).where((share < 1) & (dual[0] > 0), point)
+        point = warm.lerp(point, share).where((share < 1) & (dual[0] > 0) & (warm[0, 1] > 0), point)
     first, step = assessed(point), partial(_step, restricted=restricted)
     first = first._replace(done=first.done | (live.amax(0) == 0))
     return iterate(step, first, problem, limit=_ITERATIONS, axis=-1, kept=2).point

@@ -45,7 +45,7 @@ def _in_budget(schedule: Schedule, level: Tensor) -> Schedule:
     return schedule.replace(relative_power=schedule.relative_power * level.clamp(max=1)[:, None])
 
 
-def _lowest_useful(link: Link) -> Tensor:
+def lowest_useful_level(link: Link) -> Tensor:
     """A level [B] below which every user's efficiency falls. The peak, if that holds at once."""
     assert link.harvest is not None
     lowest = link.harvest.harvester.efficient_up_to / link.harvest.received.amax((1, 2))
@@ -90,7 +90,7 @@ def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:
 def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear) -> Scheduled:
     """From a method for linear links. The bound holds for one level alone."""
     link = link.replace(goal=link.goal.for_users(link.snr > 0))
-    lowest, rough = _lowest_useful(link), effort is Effort.ROUGH
+    lowest, rough = lowest_useful_level(link), effort is Effort.ROUGH
     level = _best_level(link, lowest, linear, 1 if rough else _ZOOMS)
     at_level = _at_level(link, level)
     first = linear(at_level, effort, start)

@@ -98,13 +98,16 @@ def value_bound(
 def proven_bound(link: Link, optimum: Optimum) -> Tensor:
     """On the value, [B]. It holds at any multipliers, however well they were found.
 
-    By weak duality for the WSR at the weights λ, Σλ·R ≤ Λ₀ + (Σv − (Λ₀ − Λ₁)/ρ)·E in nats.
+    By weak duality for the WSR at the weights λ, Σλ·R ≤ Λ₀ + (Σv − (Λ₀ − Λ₁)/ρ)·E − Σv·e in nats.
     """
     users = Users.of(link.weighted(optimum.weights + optimum.floor_weights))
     unit, prices = users.unit + TINY**2, optimum.dual[:, :2].T
-    earned = responses(users, prices[:, None] / (unit * users.weights)).value.amax(0).sum(0) * unit
-    slope = earned - (prices[0] - prices[1]) / link.papr
+    earned = responses(users, prices[:, None] / (unit * users.weights)).value.amax(0)
+    slope = earned.sum(0) * unit - (prices[0] - prices[1]) / link.papr
+    intercept = prices[0]
+    if link.drain is not None:
+        intercept = intercept - (earned * link.drain.T).sum(0) * unit
     weights = optimum.weights, optimum.floor_weights
-    bound = value_bound(link, *weights, prices[0] / NATS_PER_BIT, slope / NATS_PER_BIT)
+    bound = value_bound(link, *weights, intercept / NATS_PER_BIT, slope / NATS_PER_BIT)
     # Without a user who counts there is nothing to earn.
     return (bound * (1 + _BOUND_ROUNDING)).where(users.unit > 0, 0.0)
