@@ -9,6 +9,9 @@ nx: 4
 nz: 4
 box_side_m: 0.3
 p_avg_dbm: 24
+eirp_limit_dbm: 36
+standby_power_w: 2.0e-7
+serve_most: true
 sensitivity_dbm: -11.5
 harvester_efficiency: 0.5
 conversion_efficiency: 0.1

@@ -85,6 +85,10 @@ class Solver:
         """A solver of `conf/solver/`, with any of its keys changed."""
         return cls().replace(**preset_values("solver", name) | changes)
 
+    def following(self) -> Self:
+        """Private: the solver of beams, time and power alone."""
+        return self.replace(positions="none", roles="none", plan={}, thorough=False)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with the named keys changed."""
         for key in changes:

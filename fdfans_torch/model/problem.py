@@ -377,6 +377,18 @@ def sources_of(problem: Problem, dtype: torch.dtype | None = None) -> Sources:
     )
 
 
+def of_users(problem: _Problem, users: Tensor) -> _Problem:
+    """The problem of some users [B, n] alone, without their names."""
+    rows = torch.arange(len(problem), device=problem.device)[:, None]
+    names = ("source_positions", "source_gains", "user_mask", "antenna_gains", *PER_USER, *ERRORS)
+    fields = {
+        name: values[rows, users]
+        for name in names
+        if (values := getattr(problem, name)) is not None
+    }
+    return dataclasses.replace(problem, **fields, user_names=np.array(""))
+
+
 def padded(problem: _Problem, users: int, paths: int) -> _Problem:
     """The problem with masked users and silent sources added, up to these counts."""
     if (users, paths) == (problem.users, problem.paths):

@@ -6,7 +6,7 @@ Instances that know the same, such as the draws of one site, share one search.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -17,8 +17,9 @@ from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Proposals, joined_provenance
 from fdfans_torch.model.knowledge import knowledge_of
-from fdfans_torch.model.problem import Problem, site_ids
+from fdfans_torch.model.problem import Problem, of_users, site_ids
 from fdfans_torch.numerics.batch import Batch, columns_of, indices
+from fdfans_torch.solving.admission import admitted_at, among, only, ranks_at
 from fdfans_torch.solving.alternation import Alternation
 from fdfans_torch.solving.blocks import Blocks
 from fdfans_torch.solving.sampled_blocks import SampledBlocks
@@ -36,6 +37,14 @@ class Foreseen(Batch):
     converged: Tensor  # [B]
     plans: Mapping[str, Any]  # for the provenance
 
+    @classmethod
+    def of(cls, search: Alternation) -> Self:
+        """Run a search to its end."""
+        converged, found = search.run_all().converged, search.incumbent.layout
+        return cls(
+            Layout(found.positions, found.tx, found.rx), search.proposals, converged, search.plans
+        )
+
 
 def samples_for(solver: Solver, known: Problem) -> int:
     """How many channels one layout serves."""
@@ -44,26 +53,43 @@ def samples_for(solver: Solver, known: Problem) -> int:
     return sample_count(known) if solver.samples == "auto" else int(solver.samples)
 
 
-def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candidates) -> Foreseen:
+def _on_samples(task: Task, known: Problem, starts: Sequence[Layout]) -> Foreseen:
     knowledge, solver = knowledge_of(known), task.solver
     count, typical = samples_for(solver, known), knowledge.representative(known, solver.seed)
-    starts, problem = [*starts, *more(typical)], task.assumed(task.aimed_at(typical))
+    problem = task.assumed(task.aimed_at(typical))
     blocks = Blocks.of(problem, task.scheme, solver)
     if not knowledge.is_certain(known):
         if guided := knowledge.is_typical(known) and blocks.free.positions:
             first = Alternation(blocks, starts)
             first.run_all()
-            starts.append(first.incumbent.layout)
+            starts = [*starts, first.incumbent.layout]
 
         def draw(some: Problem) -> Problem:
             return task.assumed(task.aimed_at(knowledge.samples(some, count, solver.seed)))
 
         blocks = Blocks.of(problem, task.scheme, solver, Sampling(count, guided))
         blocks = SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool(count))
-    search = Alternation(blocks, starts)
-    converged, found = search.run_all().converged, search.incumbent.layout
-    layout, plans = Layout(found.positions, found.tx, found.rx), {"samples": count, **search.plans}
-    return Foreseen(layout, search.proposals, converged, plans)
+    found = Foreseen.of(Alternation(blocks, starts))
+    return found.replace(plans={"samples": count, **found.plans})
+
+
+def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candidates) -> Foreseen:
+    """Where not all can run on the typical channel, it is for those who can and for one more."""
+    knowledge, solver = knowledge_of(known), task.solver
+    typical = knowledge.representative(known, solver.seed)
+    starts = [*starts, *more(typical)]
+    if not (task.serves_most and (knowledge.is_typical(known) or knowledge.is_certain(known))):
+        return _on_samples(task, known, starts)
+    problem, home = task.assumed(task.enforcing(typical)), task.scheme.home(typical)
+    count = admitted_at(problem, task.scheme, solver, home).count
+    users = (ranks_at(problem, home)[0] <= count[:, None]) & known.user_mask
+    task = task.replace(solver=solver.replace(plan={"sensitivity": 1.0, **solver.plan}))
+
+    def search(index: Tensor, chosen: Tensor) -> Foreseen:
+        some = of_users(only(known, users)[index], chosen)
+        return _on_samples(task, some, [start[index] for start in starts])
+
+    return among(users, search)
 
 
 def _bits(batches: Sequence[Batch]) -> Tensor:

@@ -23,6 +23,7 @@ from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.foresight import Candidates, Foresight
 from fdfans_torch.solving.refusals import require_differentiable, require_solvable
+from fdfans_torch.solving.serving import serve_most
 from fdfans_torch.solving.stages import allocate_batch, solve_batch
 from fdfans_torch.solving.task import Task
 from fdfans_torch.support.errors import InputError, require_type
@@ -122,7 +123,7 @@ def solve_batches(
             given += more(some.design or some.problem)
         with own_modes(exact.device, compiled=solver.compile is True):
             begun = given if known is None else foresight.layouts(some, known[part], given, more)
-            solution = solve_batch(some, begun)
+            solution = (serve_most if task.serves_most else solve_batch)(some, begun)
         yield solution
 
 

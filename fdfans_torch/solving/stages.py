@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from fdfans_torch.bounds.upper import upper_bound
+from fdfans_torch.methods.access import Multipliers
 from fdfans_torch.methods.candidate import Candidate, access_of, evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
@@ -32,6 +33,9 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
     link = link.after_moving(problem, best.layout.positions, task.scheme)
     goal, bound = link.goal, best.scheduled.bound
     raised = goal.required is not None and task.rate_margin > 1
+    if task.admitted is not None:  # its multipliers are those of another program
+        raised, multipliers = True, Multipliers.linear(best.scheduled.multipliers.weights)
+        best = best.replace(scheduled=best.scheduled.replace(multipliers=multipliers))
     if task.design or raised or link.harvest is not None or search.blocks.free.beams:
         # The search's own bound is for another channel, higher rates or one power level, or loose.
         bound = bound_in_time_budget(
@@ -52,6 +56,7 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
     status = torch.where(failed, 2, torch.where(figures["value"] < 0, 3, ~rounds.converged))
     figures = {key: at.clamp(min=0).masked_fill(failed, torch.nan) for key, at in figures.items()}
     history = rounds.history.masked_fill(hopeless[:, None], 0.0).clamp(min=0)
+    history = history if task.admitted is None else figures["value"][:, None].expand_as(history)
     found, idle = best.allocation(problem), best.merit.isnan()[:, None]
     time, power = found.time.masked_fill(idle, 0.0), found.power.masked_fill(idle, 0.0)
     settings = {"seed": solver.seed, "solver": solver_record(solver), **search.plans}
@@ -70,8 +75,8 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
 
 def _following(task: Task, problem: Problem, foreseen: Foreseen) -> tuple[Alternation, Rounds]:
     """Beams, time and power alone. The history is the true channel's, at the foreseen layout."""
-    solver = task.solver.replace(positions="none", roles="none", plan={}, thorough=False)
-    search = Alternation(Blocks.of(problem, task.scheme, solver), [foreseen.layout], imposed=True)
+    blocks = Blocks.of(problem, task.scheme, task.solver.following())
+    search = Alternation(blocks, [foreseen.layout], imposed=True)
     rounds = search.run()
     search.proposals, search.plans = foreseen.proposals, dict(foreseen.plans)
     return search, replace(rounds, converged=rounds.converged & foreseen.converged)
@@ -82,8 +87,8 @@ def solve_batch(task: Task, starts: Sequence[Layout | Allocation] | Foreseen) ->
 
     Positions and roles that were `Foreseen` stay as they are, and only the rest is chosen.
     """
-    known, scheme, solver = task.aimed_at(), task.scheme, task.solver
-    assumed = task.assumed(known)
+    known = task.aimed_at() if task.admitted is None else task.enforcing()
+    assumed, scheme, solver = task.assumed(known), task.scheme, task.solver
     if isinstance(starts, Foreseen):
         search, rounds = _following(task, assumed, starts)
     else:

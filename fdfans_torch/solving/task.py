@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import torch
+from torch import Tensor
 
 from fdfans_torch.bounds.upper import within_reach
 from fdfans_torch.methods.candidate import Candidate, access_of
 from fdfans_torch.methods.settings import Solver
+from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.gains import gains_of
 from fdfans_torch.model.link import goal_of
+from fdfans_torch.model.metrics import metrics_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch
@@ -17,6 +20,7 @@ from fdfans_torch.physics.beams import BEAMS
 
 # Rounding a result to float32 must leave its required rates met.
 _RATE_MARGINS = {torch.float64: 0.0, torch.float32: 2e-5}
+_ANY_RATE = 1e-9  # bit/s/Hz, with which a user runs who has no required rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +33,26 @@ class Task(Batch):
     solver: Solver
     precision: torch.dtype  # to which the result will be rounded
     origin: Mapping[str, str | None]  # of the design and the start, for the provenance
+    admitted: Tensor | None = None  # [B, K] the users to serve, where not all can run
+
+    @property
+    def serves_most(self) -> bool:
+        """Whether it is to choose those. Enforced rates are instead shared by all users."""
+        return self.problem.serve_most and goal_of(self.problem).required is None
 
     @property
     def rate_margin(self) -> float:
         """The multiple of the required rates that the search aims at."""
         return self.problem.rate_margin * (1 + _RATE_MARGINS[self.precision])
+
+    def enforcing(self, problem: Problem | None = None) -> Problem:
+        """As `aimed_at`, but every user who counts must run, and so has a required rate."""
+        problem = problem or self.design or self.problem
+        wanted = problem.user_mask & (problem.weights + problem.required_rates > 0)
+        wanted = wanted if self.admitted is None else self.admitted
+        required = problem.required_rates.clamp(min=_ANY_RATE * problem.bandwidth) * wanted
+        goal = {"weights": problem.weights * wanted, "required_rates": required}
+        return self.aimed_at(problem.replace(**goal, enforce_rates=True))
 
     def aimed_at(self, problem: Problem | None = None) -> Problem:
         """The known problem without the users out of reach, so that the others are still served."""
@@ -54,6 +73,10 @@ class Task(Batch):
         if self.solver.beams == "search" and (beam := BEAMS[problem.beam].stand_in(problem.users)):
             problem = problem.replace(beam=beam)
         return problem
+
+    def known_rates(self, solution: Solution) -> Tensor:
+        """[B, K] on the channel that it was designed for."""
+        return metrics_of(self.design, solution).rates if self.design else solution.rates
 
     def scored(self, found: Candidate) -> Candidate:
         """With the true channel's link and rates, under the same schedule."""

@@ -20,7 +20,6 @@ from fdfans_torch.io.reports.figures import (
     shown,
     shown_figures,
 )
-from fdfans_torch.io.reports.readable import running
 from fdfans_torch.io.reports.rest import against, rest_scheme
 from fdfans_torch.io.results.results_file import load
 from fdfans_torch.methods.time_power.paper import convergence
@@ -28,6 +27,7 @@ from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.link import goal_of, link_at
 from fdfans_torch.model.metrics import metrics_of
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.running import running
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.studies.definition import Curve, Figure, as_typed
 from fdfans_torch.studies.given import given_points
@@ -163,7 +163,7 @@ def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> 
         return feasible(solution).double()
     metrics = metrics_of(problem, solution)
     if metric == "users_running_share":
-        return running(problem, metrics).double().sum(-1) / problem.user_mask.sum(-1)
+        return running(problem, metrics.rates).double().sum(-1) / problem.user_mask.sum(-1)
     figures = instance_figures(solution, metrics) | moving_figures(metrics)
     figures |= objective_figures(problem, solution) | shown_figures(problem, solution)
     figures["iterations"] = solution.iterations.double()

@@ -3,7 +3,7 @@
 from fdfans_torch.support.errors import InputError
 
 MOST_USERS = 2_000
-MOST_ASSIGNED_USERS = 200  # where slots are assigned, which costs their cube for each trial
+MOST_ASSIGNED_USERS = 256  # where slots are assigned, which costs their cube for each trial
 MOST_ANTENNAS = 4_096
 MOST_PATHS = 2_000  # of one user
 MOST_LINKS = 2**27  # users × paths × antennas of one instance

@@ -8,12 +8,9 @@ from torch import Tensor
 
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.gains import gains_of
-from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import PADDING_POINT, Problem
+from fdfans_torch.model.running import Alone, meets_rate
 from fdfans_torch.model.schemes import find_scheme
-from fdfans_torch.model.traits import has_beams
-from fdfans_torch.objectives.goal import RATE_TOLERANCE
-from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 
@@ -41,14 +38,8 @@ def site_positions(problem: Problem, scenario: Scenario) -> Tensor:
 def required_rate_verdicts(problem: Problem, rates: Tensor) -> tuple[Tensor, Tensor]:
     """Who meets a required rate and who misses one, [B, K] each, at rates [B, K] in bit/s/Hz."""
     asks = problem.user_mask & (problem.required_rates > 0)
-    served = rates * problem.bandwidth >= problem.required_rates * (1 - RATE_TOLERANCE)
+    served = meets_rate(problem, rates)
     return asks & served, asks & ~served
-
-
-def running(problem: Problem, metrics: Metrics) -> Tensor:
-    """[B, K]: who harvests more than its standby power, and has its required rate or else any."""
-    _, misses = required_rate_verdicts(problem, metrics.rates)
-    return (metrics.harvested_power > problem.standby_power) & (metrics.rates > 0) & ~misses
 
 
 def slots_of(allocation: Allocation) -> Tensor:
@@ -86,23 +77,10 @@ def peak_received_power(problem: Problem, allocation: Allocation) -> Tensor:
     return peak * strongest_gain(problem, allocation.layout)
 
 
-def best_peak_power(problem: Problem, layout: Layout) -> Tensor:
-    """The watts [B, K] that would arrive if the station served a user alone, at its peak limit.
-
-    The beams and powers that were chosen ignore a user who sleeps, so they cannot tell how far it
-    is from waking.
-    """
-    gain = strongest_gain(problem, layout)
-    if has_beams(problem):
-        share = BEAMS[problem.beam].largest_share(layout.tx.to(gain.dtype).sum(-1))
-        gain = share[:, None] * gains_of(problem, layout).transmitted
-    return problem.p_peak[:, None] * gain
-
-
 def waking_margin(problem: Problem, layout: Layout) -> Tensor:
     """The best peak power over the harvester's floor, [B, K] in dB. NaN without a floor."""
     floor = problem.harvester.sensitivity or math.nan
-    return 10 * (best_peak_power(problem, layout) / floor).log10()
+    return 10 * (Alone.at(problem, layout).peak / floor).log10()
 
 
 def shortfall_text(margin_db: float | None) -> str:

@@ -11,11 +11,9 @@ from torch import Tensor
 
 from fdfans_torch.io.reports.figures import instance_figures, moving_figures, objective_figures
 from fdfans_torch.io.reports.readable import (
-    best_peak_power,
     in_own_slot,
     peak_received_power,
     required_rate_verdicts,
-    running,
     site_positions,
     slots_of,
     waking_margin,
@@ -25,6 +23,7 @@ from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics, metrics_of
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.running import Alone, running
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.sheets.cells import guarded
 from fdfans_torch.solving.solve import solve
@@ -145,10 +144,10 @@ def _user_columns(
         "harvested_power_w": metrics.harvested_power,
         "peak_received_power_w": peak_received_power(problem, allocation),
         "wakes_up": np.where(metrics.harvested_power > 0, "yes", "no"),
-        "best_peak_power_w": best_peak_power(problem, allocation.layout),
+        "best_peak_power_w": Alone.at(problem, allocation.layout).peak,
         "waking_margin_db": waking_margin(problem, allocation.layout),
         "slot": slots_of(allocation),
-        "runs": np.where(running(problem, metrics), "yes", "no"),
+        "runs": np.where(running(problem, metrics.rates), "yes", "no"),
         "standby_power_w": problem.standby_power,
         "sending_power_w": problem.sending_power,
         **({} if (order := allocation.decoding_order) is None else {"decoding_order": order}),

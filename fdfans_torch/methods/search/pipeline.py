@@ -41,6 +41,7 @@ from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
 from fdfans_torch.numerics.kernels import budget_for, without_autograd
 from fdfans_torch.physics.beams.beam import Beam
 from fdfans_torch.support.limits import require_lattice
+from fdfans_torch.support.progress import show_step
 
 # Numbers of all starts, and of the channels on the lattice, that are held at once.
 _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
@@ -167,6 +168,9 @@ def _search(
     )
     starts = Population(problem[index], field[index], point, point, zeros, damping, *rules)
     for number in range(rounds):
+        show_step(
+            f"{'layout' if free.positions else 'roles and beams'}: step {number + 1} of {rounds}"
+        )
         smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
         progress = min(number / plan.ranked_share, rounds - 1)
         kept = int(_between(plan.starts or 1, plan.finalists, progress, rounds) + _ROUNDING)

@@ -22,6 +22,7 @@ _SCATTERED_ANTENNAS = 1000  # in all starts of a few antennas whose rates are he
 _SEPARATED_USERS = 128 * 6**2  # squared, in all starts of a few antennas with shared slots
 _STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
 _NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
+_LEAST_BEAM_LIMIT = 32  # beyond which a small array has no further beams that differ
 _CROWDED = 1.2  # a box's area over what the others can block, below which there is no room
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
 _FEW_SAMPLES, _MANY_SAMPLES = 8, 64
@@ -53,8 +54,9 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
 
     A harvester that needs a beam for each user has corners, which are smoothed for longer.
     """
-    beams = min(problem.harvester.beams_for(problem.users), MOST_BEAMS)
-    each_user, crowded = beams == problem.users, _is_crowded(problem.array)
+    beams, crowded = problem.harvester.beams_for(problem.users), _is_crowded(problem.array)
+    each_user = beams == problem.users
+    beams = min(beams, max(_LEAST_BEAM_LIMIT, 2 * problem.array.size), MOST_BEAMS)
     plan = plan.replace(beams=beams, first_beams=beams, first_smoothing=3.0 if each_user else 1.0)
     if not free.positions:
         first, stages = (beams, 3) if each_user else (min(beams, 2), 1 + free.roles)
@@ -306,8 +308,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         restarts=int(jumps),
     )
     # Under chosen beams the number of starts matters more than how finely each is searched. The
-    # best beam may be rare and its antennas jammed, so the jumps begin at the first ranking. A floor
-    # that is smoothed much would rank one weak beam for all above two strong ones in turn.
+    # best beam may be rare and its antennas jammed, so the jumps begin at the first ranking.
+    # A floor that is smoothed much would rank one weak beam for all above two strong ones in turn.
     if free.beams and not usual.passes and usual.own_starts and free.positions:
         plan = plan.replace(
             stretched_starts=120,

@@ -58,6 +58,10 @@ class Beam(ABC):
             return gain
         return self.downlink(Transmitters(gain, active)).gains[..., 0]
 
+    def own_gain(self, channel: Tensor, gain: Tensor, active: Tensor) -> Tensor:
+        """As `summed_share`, or less where the channel [B, K, M] shows that it is out of reach."""
+        return self.summed_share(gain, active)
+
     def stand_in(self, users: int) -> str | None:
         """A beam that needs no search, if one has the gains of the best weights for these users."""
         return None

@@ -21,6 +21,10 @@ class Phased(Steered):
     def stand_in(self, users: int) -> str | None:
         return None
 
+    def own_gain(self, channel: Tensor, gain: Tensor, active: Tensor) -> Tensor:
+        """(Σ|h|)²/n, with every phase matched."""
+        return (channel.abs() * active[:, None]).sum(-1).square() / active.sum(-1, keepdim=True)
+
     @property
     def levels(self) -> int:
         return 2**self.bits if self.bits else 0

@@ -5,11 +5,12 @@ from typing import Any
 
 import torch
 
-from fdfans_torch.io.reports.readable import MOST_NAMED, named_users, running, sending_slots
+from fdfans_torch.io.reports.readable import MOST_NAMED, named_users, sending_slots
 from fdfans_torch.io.results.uplink import resolved_limit
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import CONSUMPTION, Problem
+from fdfans_torch.model.running import running
 
 
 class Uplink:
@@ -28,7 +29,7 @@ class Uplink:
             "users_per_slot": resolved_limit(problem, allocation.rx),
             "causal": problem.causal,
         }
-        slot, runs = sending_slots(allocation, metrics.rates), running(problem, metrics)
+        slot, runs = sending_slots(allocation, metrics.rates), running(problem, metrics.rates)
         members = torch.zeros_like(allocation.time, dtype=slot.dtype)
         members = members.scatter_add(1, slot, torch.ones_like(slot))[:, 1:]
         draws = torch.stack([getattr(problem, name) > 0 for name in CONSUMPTION]).any(0)

@@ -6,7 +6,6 @@ from typing import Any
 
 from fdfans_torch.io.reports.readable import (
     MOST_NAMED,
-    best_peak_power,
     named_users,
     peak_received_power,
     waking_margin,
@@ -14,6 +13,7 @@ from fdfans_torch.io.reports.readable import (
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.running import Alone
 
 
 class Waking:
@@ -35,7 +35,7 @@ class Waking:
         layout, room = solution.allocation.layout, MOST_NAMED - len(self._named)
         self._named += named_users(problem, scored & ~awake, room)
         self._margins += waking_margin(problem, layout)[scored & ~awake][:room].tolist()
-        best = best_peak_power(problem, layout).where(scored, math.inf)
+        best = Alone.at(problem, layout).peak.where(scored, math.inf)
         self._weakest_best = min(self._weakest_best, float(best.min()))
         peaks = peak_received_power(problem, solution.allocation).where(scored, math.inf)
         self._weakest = min(self._weakest, float(peaks.min()))

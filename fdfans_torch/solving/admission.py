@@ -1,0 +1,107 @@
+"""Admission control: which users to serve, where not all can run.
+
+Each user's cost is the share that it needs of what it could have alone: its standby power over its
+harvest, plus its required rate over its rate. A bisection finds how many of the cheapest can run
+together. Each trial solves beams, time and power for them, with their rates enforced.
+
+Here a problem's users are those with a required rate, as `Task.enforcing` makes it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+
+from fdfans_torch.methods.settings import Solver
+from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.joining import marked
+from fdfans_torch.model.problem import Problem, of_users
+from fdfans_torch.model.running import Alone, running
+from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.model.traits import has_beams
+from fdfans_torch.numerics.batch import Batch, indices, put, where
+from fdfans_torch.solving.blocks import Blocks
+from fdfans_torch.support.progress import show_step
+
+_Found = TypeVar("_Found", bound=Batch)
+_FEWEST_USERS = 12  # of a trial, below which it costs no less
+
+
+@dataclass(frozen=True, eq=False)
+class Admitted(Batch):
+    """Users who can run together, and the layout with the beams at which they do."""
+
+    users: Tensor  # [B, K] a mask
+    layout: Layout
+
+    @property
+    def count(self) -> Tensor:
+        """[B]"""
+        return self.users.sum(1)
+
+
+def only(problem: Problem, users: Tensor) -> Problem:
+    """The problem in which the others than a mask [B, K] count for nothing."""
+    return problem.replace(
+        weights=problem.weights * users, required_rates=problem.required_rates * users
+    )
+
+
+def among(users: Tensor, function: Callable[[Tensor, Tensor], _Found]) -> _Found:
+    """The results of `function(instances [n], their users [n, k])`, for the users of a mask [B, K].
+
+    A search costs at least the square of its users, so it is given few others. Their number k
+    depends on the instance alone, and so does its result.
+    """
+    doublings = (users.sum(1).clamp(min=_FEWEST_USERS) / _FEWEST_USERS).log2().ceil().long()
+    sizes = (_FEWEST_USERS * 2**doublings).clamp(max=users.shape[1])
+    order, parts = users.argsort(dim=1, descending=True, stable=True), []
+    for size in sizes.unique().tolist():
+        index = indices(sizes == size)
+        parts.append(function(index, order[index, :size]))
+    return type(parts[0]).cat(parts)[sizes.argsort(stable=True).argsort()]
+
+
+def ranks_at(problem: Problem, layout: Layout) -> tuple[Tensor, Tensor]:
+    """Each user's place [B, K] by its cost, and how many [B] could run alone. Those come first."""
+    alone, required = Alone.at(problem, layout), problem.required_rates / problem.bandwidth
+    cost = problem.standby_power / alone.harvested + required / alone.rate
+    could = running(problem, alone.rate) & (required > 0)
+    # The others are in the order in which a better layout would let them run.
+    order = alone.peak.where(required > 0, -1.0).argsort(dim=1, descending=True, stable=True)
+    cost = cost.where(could, math.inf).gather(1, order)
+    return order.gather(1, cost.argsort(dim=1, stable=True)).argsort(1), could.sum(1)
+
+
+def _tried(
+    problem: Problem, scheme: Scheme, solver: Solver, layout: Layout, users: Tensor
+) -> Admitted:
+    """Those of the `users` [B, K] who run, once all else has followed them."""
+    problem = only(problem, users)
+
+    def follow(index: Tensor, chosen: Tensor) -> Admitted:
+        some = of_users(problem[index], chosen)
+        found = Blocks.of(some, scheme, solver).follow(layout[index])
+        runs = running(some, found.rates) & (some.required_rates > 0)
+        return Admitted(torch.zeros_like(users[index]).scatter_(1, chosen, runs), found.layout)
+
+    return among(users, follow)
+
+
+def admitted_at(problem: Problem, scheme: Scheme, solver: Solver, layout: Layout) -> Admitted:
+    """At positions and roles that stay as they are. The first trial is of all who could run."""
+    solver, layout = solver.following(), Layout(layout.positions, layout.tx, layout.rx)
+    ranks, most = ranks_at(problem, layout)
+    best, count = Admitted(ranks < 0, marked(layout) if has_beams(problem) else layout), most
+    while len(index := indices(best.count < most)):
+        show_step(f"who can run: up to {int(most[index].max())} users")
+        found = _tried(
+            problem[index], scheme, solver, layout[index], (ranks < count[:, None])[index]
+        )
+        best = put(best, index, where(found.count > best.count[index], found, best[index]))
+        most = most.where(best.count >= count, count - 1)
+        count = (best.count + most + 1) // 2
+    return best
