@@ -4,6 +4,9 @@ Each user's cost is the share that it needs of what it could have alone: its sta
 harvest, plus its required rate over its rate. A bisection finds how many of the cheapest can run
 together. Each trial solves beams, time and power for them, with their rates enforced.
 
+The draws of a site all take the order of its line of sight. If each served its own cheapest, they
+would serve a few more, but others each time, and fewer could be relied on.
+
 Here a problem's users are those with a required rate, as `Task.enforcing` makes it.
 """
 
@@ -65,15 +68,22 @@ def among(users: Tensor, function: Callable[[Tensor, Tensor], _Found]) -> _Found
     return type(parts[0]).cat(parts)[sizes.argsort(stable=True).argsort()]
 
 
-def ranks_at(problem: Problem, layout: Layout) -> tuple[Tensor, Tensor]:
-    """Each user's place [B, K] by its cost, and how many [B] could run alone. Those come first."""
-    alone, required = Alone.at(problem, layout), problem.required_rates / problem.bandwidth
-    cost = problem.standby_power / alone.harvested + required / alone.rate
-    could = running(problem, alone.rate) & (required > 0)
-    # The others are in the order in which a better layout would let them run.
-    order = alone.peak.where(required > 0, -1.0).argsort(dim=1, descending=True, stable=True)
-    cost = cost.where(could, math.inf).gather(1, order)
-    return order.gather(1, cost.argsort(dim=1, stable=True)).argsort(1), could.sum(1)
+def ranks_at(
+    problem: Problem, layout: Layout, typical: Problem | None = None
+) -> tuple[Tensor, Tensor]:
+    """Each user's place [B, K] by its cost, and how many [B] could run alone. Those come first.
+
+    The costs are those on any `typical` channel.
+    """
+    could = running(problem, (alone := Alone.at(problem, layout)).rate)
+    could &= (required := problem.required_rates / problem.bandwidth) > 0
+    alone = alone if typical is None else Alone.at(typical, layout)
+    cost = (problem.standby_power / alone.harvested + required / alone.rate).nan_to_num(math.inf)
+    # Equal costs are infinite, and such users are in the order in which they would wake.
+    order = alone.peak.argsort(dim=1, descending=True, stable=True)
+    for key in (cost, required == 0, ~could):
+        order = order.gather(1, key.gather(1, order).argsort(dim=1, stable=True))
+    return order.argsort(1), could.sum(1)
 
 
 def _tried(
@@ -91,10 +101,12 @@ def _tried(
     return among(users, follow)
 
 
-def admitted_at(problem: Problem, scheme: Scheme, solver: Solver, layout: Layout) -> Admitted:
+def admitted_at(
+    problem: Problem, scheme: Scheme, solver: Solver, layout: Layout, typical: Problem | None = None
+) -> Admitted:
     """At positions and roles that stay as they are. The first trial is of all who could run."""
     solver, layout = solver.following(), Layout(layout.positions, layout.tx, layout.rx)
-    ranks, most = ranks_at(problem, layout)
+    ranks, most = ranks_at(problem, layout, typical)
     best, count = Admitted(ranks < 0, marked(layout) if has_beams(problem) else layout), most
     while len(index := indices(best.count < most)):
         show_step(f"who can run: up to {int(most[index].max())} users")

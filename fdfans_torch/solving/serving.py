@@ -11,6 +11,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Allocation, Layout, Solution
+from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem, of_users
 from fdfans_torch.model.running import running
 from fdfans_torch.model.schemes import Scheme
@@ -43,7 +44,7 @@ def _searched_for(
 def _with_layouts(
     task: Task, problem: Problem, starts: Sequence[Layout]
 ) -> tuple[Admitted, Foreseen]:
-    """The last search that is not for more users than ran is for the objective among them."""
+    """The most users that any layout served, and how the first search went."""
     rules, home = (task.scheme, task.solver), task.scheme.home(problem)
     best, most = admitted_at(problem, *rules, home), (problem.required_rates > 0).sum(1)
     index, record = torch.arange(len(problem), device=problem.device), None
@@ -65,7 +66,10 @@ def _with_layouts(
 def _with_admission(task: Task, starts: Starts) -> Solution:
     problem = task.assumed(task.enforcing())
     if isinstance(starts, Foreseen):
-        best, record = admitted_at(problem, task.scheme, task.solver, starts.layout), starts
+        knowledge = knowledge_of(problem)
+        typical = knowledge.known(problem) if knowledge.knows_site else None
+        best = admitted_at(problem, task.scheme, task.solver, starts.layout, typical)
+        record = starts
     else:
         layouts = [each.layout if isinstance(each, Allocation) else each for each in starts]
         best, record = _with_layouts(task, problem, layouts)

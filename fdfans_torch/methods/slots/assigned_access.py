@@ -101,15 +101,15 @@ def _in_general(
 def _with_standby(
     link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
 ) -> Scheduled:
-    """The fast case, and where that is not the optimum, the least of the general method."""
-    found, unhindered, exact = with_standby(link, live, effort, start)
-    for mask, more in ((unhindered & ~exact, Effort.NEARBY), (~unhindered, effort)):
-        if len(index := indices(mask)):
-            some, own = link[index], found[index]
-            other = _in_general(some, live[index], own, more)
-            better = some.standing(other.schedule) >= some.standing(own.schedule)
-            found = put(found, index, where(better, other, own))
-    return found
+    found, hindered = with_standby(link, live, start, effort)
+    if len(index := indices(hindered)) == 0:
+        return found
+    link, own = link[index], found[index]
+    # A nearby schedule keeps the slots that radiate, which the start has and the fast case lacks.
+    given = start[index] if start and effort is Effort.NEARBY else own
+    other = _in_general(link, live[index], given, effort)
+    better = link.standing(other.schedule) >= link.standing(own.schedule)
+    return put(found, index, where(better, other, own))
 
 
 def _schedule(link: AssignedLink, start: Scheduled | None = None, *, effort: Effort) -> Scheduled:

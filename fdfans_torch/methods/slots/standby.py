@@ -3,34 +3,27 @@
 Nothing is then left to assign. At peak power a user harvests h·E, so its standby power takes the
 fixed part e = standby/h of the energy E, and the program of `time_power/concave.py` stays concave.
 That program keeps max e in slot 0, and takes the harvester as linear. Where either costs anything,
-its schedule is only a start for the general method.
+its schedule is only a start.
 """
 
 import math
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled
+from fdfans_torch.methods.slots.assignment import solved
 from fdfans_torch.methods.time_power.general import solve
 from fdfans_torch.methods.time_power.one_level import lowest_useful_level
+from fdfans_torch.methods.time_power.stationary import FIRST_GAP, LAST_GAP
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import indices
+from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.floats import TINY
 
 _GAPS = {Effort.ROUGH: 1e-3, Effort.NEARBY: 1e-9, Effort.FULL: 1e-9}
 _CLOSED_GAP = 2e-7
-_SPARE = 1.01  # slot 0's energy over max e, from which that limit does not bind
-
-
-class Standby(NamedTuple):
-    """A schedule in which user k has slot k, with two masks [B]. A rough one will always do."""
-
-    scheduled: Scheduled
-    unhindered: Tensor  # by the limit on slot 0
-    exact: Tensor  # whether the true harvester leaves nothing to gain either
+_SPARE = 1e-3  # of the energy beyond max e, that slot 0 radiates where that limit does not bind
 
 
 def _drain(link: AssignedLink, live: Tensor) -> Tensor:
@@ -51,7 +44,8 @@ def _drained(link: AssignedLink, live: Tensor) -> Link:
 
 def _is_unhindered(link: Link, schedule: Schedule) -> Tensor:
     assert link.drain is not None
-    return schedule.time[:, 0] * link.papr >= _SPARE * link.drain.amax(1)
+    most = link.drain.amax(1)
+    return schedule.time[:, 0] * link.papr - most >= _SPARE * (schedule.spent - most)
 
 
 def standby_bound(link: AssignedLink, gap: float) -> tuple[Tensor, Tensor]:
@@ -70,18 +64,21 @@ def standby_bound(link: AssignedLink, gap: float) -> tuple[Tensor, Tensor]:
 
 
 def with_standby(
-    link: AssignedLink, live: Tensor, effort: Effort, start: Scheduled | None
-) -> Standby:
-    """A start without multipliers counts as none."""
+    link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
+) -> tuple[Scheduled, Tensor]:
+    """User k has slot k, if it is live. The mask [B] says where other slots may need to radiate."""
     plain = _drained(link, live)
     start = start and start.replace(schedule=start.schedule.by_user())
     found = solve(plain, _GAPS[effort], start, effort)
-    schedule, hoped = found.schedule, plain.standing(found.schedule)
-    rough = effort is Effort.ROUGH
-    exact = unhindered = _is_unhindered(plain, schedule) | rough
-    if not rough and not link.harvest.harvester.is_linear:
-        exact = exact & (link.standing(schedule) >= hoped - _CLOSED_GAP * hoped.abs())
-        exact = exact & (lowest_useful_level(link) >= link.papr)
-    slot, order = schedule.assignment
-    schedule = schedule.replace(slot=slot * live, order=order)
-    return Standby(found.replace(schedule=schedule), unhindered, exact)
+    schedule, (slot, order) = found.schedule, found.schedule.assignment
+    found = found.replace(schedule=schedule.replace(slot=slot * live, order=order))
+    hindered = ~_is_unhindered(plain, schedule) & (effort is not Effort.ROUGH)
+    if effort is Effort.ROUGH or link.harvest.harvester.is_linear:
+        return found, hindered
+    merit, hoped = link.standing(found.schedule), plain.standing(schedule)
+    short = (merit < hoped - _CLOSED_GAP * hoped.abs()) | (lowest_useful_level(link) < link.papr)
+    if len(index := indices(short & ~hindered)):
+        own, other = found[index], solved(link[index], found.schedule[index], FIRST_GAP, LAST_GAP)
+        better = Scheduled(other.schedule, own.bound, other.multipliers)
+        found = put(found, index, where(other.merit >= merit[index], better, own))
+    return found, hindered

@@ -29,6 +29,8 @@ class Knowledge(ABC):
     is_partial: ClassVar[bool] = True
     # Whether a problem's estimation errors have any effect.
     sees_errors: ClassVar[bool] = False
+    # Whether the draws of a site are told apart only by what is not known.
+    knows_site: ClassVar[bool] = False
     # How many times the usual number of samples it takes by default.
     sample_factor: ClassVar[int] = 1
 

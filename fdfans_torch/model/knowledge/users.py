@@ -14,6 +14,7 @@ class Users(Knowledge):
     """A sample has the scenario's scatterers, drawn anew. All draws of a site know the same."""
 
     description = "where the users stand"
+    knows_site = True
 
     def known(self, problem: Problem) -> Problem:
         prior, users = prior_of(problem), problem.source_positions[:, :, 0]
