@@ -5,6 +5,7 @@ is every name that begins with an underscore.
 """
 
 from fdfans_torch.io.inputs.input_file import read
+from fdfans_torch.io.reports.site_files import verdict
 from fdfans_torch.io.reports.tables import tables
 from fdfans_torch.io.results.results_file import load, save
 from fdfans_torch.methods.context import Context
@@ -44,4 +45,5 @@ __all__ = [
     "solve",
     "solve_time_power",
     "tables",
+    "verdict",
 ]

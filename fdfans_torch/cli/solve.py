@@ -5,13 +5,16 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import torch
 
 from fdfans_torch.cli.app import run_command
-from fdfans_torch.cli.outputs import MAT, PLOTS, RECORD, RESULTS, TABLES, complete, finish
+from fdfans_torch.cli.outputs import MAT, PLOTS, RECORD, RESULTS, TABLES, Notes, complete, finish
+from fdfans_torch.cli.planning import Planning
 from fdfans_torch.cli.study import run_study
 from fdfans_torch.io.reports.rest import with_rest
+from fdfans_torch.io.reports.site_files import SITE_FILES
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.chunks import Chunks, Instances
@@ -43,21 +46,26 @@ def run(settings: SolveSettings, output: OutputFolder) -> None:
     """One run. Every setting is checked before its folder is made."""
     settings = replace(settings, threads=use_threads(settings.threads))
     with joined(settings.rendezvous) as ranks:
+        if ranks.count > 1 and settings.study:
+            raise InputError("A study runs in one process. Start it without torchrun.")
+        if ranks.count > 1 and (settings.find or settings.stations):
+            raise InputError("find and stations run in one process. Start them without torchrun.")
         if settings.study is None:
             _run_instances(settings, output, ranks)
-        elif ranks.count > 1:
-            raise InputError("A study runs in one process. Start it without torchrun.")
         else:
             run_study(settings, output)
 
 
-def _files(settings: SolveSettings) -> list[tuple[str, ...]]:
-    kinds = RECORD + (MAT,) * settings.mat, TABLES * settings.tables, PLOTS * settings.plots
+def _files(settings: SolveSettings, is_site: bool) -> list[tuple[str, ...]]:
+    tables = (names * settings.tables for names in (SITE_FILES * is_site, TABLES))
+    kinds = RECORD + (MAT,) * settings.mat, *tables, PLOTS * settings.plots
     return [names for names in kinds if names]
 
 
 def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> None:
-    instances, warnings = instances_of(asked)
+    planning = Planning(asked)
+    instances, warnings = instances_of(planning.first)
+    others, is_site = planning.warnings(instances.sample), instances.from_table or bool(asked.find)
     asked, example = as_read(asked, instances), instances.part(0, 1)
     foresight: dict[str, Foresight] = defaultdict(Foresight)
 
@@ -71,11 +79,11 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
 
     settings = ranks.agree(settled)
     if asked.solver.compile is True and not settings.solver.compile:
-        warnings.append("compile=true needs a compiler that torch can use. Running without.")
+        others.append("compile=true needs a compiler that torch can use. Running without.")
     how = instances.count, settings.scheme, settings.solver
     starter = starter_for(settings.warm_start, instances.sample, *how)
     if settings.warm_start and not starter:
-        warnings.append(f"warm_start is not used: the antennas of {settings.scheme} do not move.")
+        others.append(f"warm_start is not used: the antennas of {settings.scheme} do not move.")
 
     def solve(problem: Problem, scheme: str = settings.scheme) -> Solution:
         batches = solve_batches(
@@ -91,18 +99,23 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
     def compare(problem: Problem, solution: Solution) -> Solution:
         return with_rest(solution, partial(solve, problem) if settings.baseline else None)
 
-    files = [name for names in _files(settings) for name in names if name != CONFIG]
-    sources = settings.input, settings.warm_start, settings.scenario.harvester
+    files = [name for names in _files(settings, is_site) for name in names if name != CONFIG]
+    sources = settings.input, settings.stations, settings.warm_start, settings.scenario.harvester
     read = fingerprints(settings.solver, *sources)
-    record = SettingsRecord(settings.config(), files, read, scratch=[_CHUNKS])
+    record = SettingsRecord(settings.config(), files, read, scratch=[_CHUNKS, *planning.files])
     with open_run(output, record, ranks) as (folder, finished):
+        findings: dict[str, Any] = {}
+        if planning.files:
+            settings, findings = planning.answered(settings, folder, solve)
+            instances, warnings = instances_of(settings)
+        notes = Notes([*warnings, *others], is_site, findings)
         chunks = Chunks(folder / _CHUNKS, instances, int(settings.solver.batch_size))
         missing = [] if finished else chunks.missing(ranks)
         solved = finished or (missing and ranks.agree(lambda: is_stored(folder / RESULTS)))
         stale = [name for name in files if missing and not solved and (folder / name).exists()]
-        notes = [f"The run is solved again, which replaces {', '.join(stale)}."] * bool(stale)
+        again = [f"The run is solved again, which replaces {', '.join(stale)}."] * bool(stale)
         if ranks.leads:
-            for warning in (*warnings, *notes):
+            for warning in (*notes.warnings, *again):
                 print(f"warning: {warning}", file=sys.stderr)
             state = "finished" if finished else "solved. Writing the files that it lacks"
             heading = f"This run is {state}." if solved else _heading(settings, instances, ranks)
@@ -115,13 +128,13 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
             chunks.solve(missing, solve, ranks, bar, compare)
         if ranks.leads:
             if not solved:
-                finish(settings, folder, chunks, warnings)
+                finish(settings, folder, chunks, notes)
             elif not finished:
-                complete(settings, folder, files, warnings, compare)
+                complete(settings, folder, files, notes, compare)
             shutil.rmtree(chunks.folder, ignore_errors=True)
     if ranks.leads:
         print(f"Written to {folder}")
-        for names in _files(settings):
+        for names in filter(None, (*_files(settings, is_site), planning.files)):
             print(f"  {', '.join(name for name in names if (folder / name).exists())}")
 
 

@@ -1,4 +1,4 @@
-"""The power that arrives over the site, and where that is enough to wake a user."""
+"""The power that arrives over the site, where that is enough to wake a user, and who runs."""
 
 import numpy as np
 import torch
@@ -8,18 +8,19 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from fdfans_torch.io.reports.readable import (
+    decibels_short,
     peak_received_power,
     placed,
-    shortfall_text,
     site_positions,
     strongest_gain,
-    waking_margin,
 )
+from fdfans_torch.io.reports.verdict import REASONS, RELIABLE_PERCENT, Verdict
+from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Allocation, Solution
 from fdfans_torch.model.estimate import without_errors
-from fdfans_torch.model.metrics import evaluate
-from fdfans_torch.model.problem import PER_USER, Problem
+from fdfans_torch.model.problem import PER_USER, Problem, site_ids
 from fdfans_torch.model.traits import with_plain_uplink
+from fdfans_torch.numerics.batch import indices
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.units import watts_to_dbm
 from fdfans_torch.plots.site import MOST_LABELS, draw_station, place_labels
@@ -31,6 +32,7 @@ _POINTS = 160  # along a side
 _WEIGHTS_AT_ONCE = 2**19
 _MARGIN = 0.15  # of the site's extent
 _MOST_SPAN_DB = 50
+_MARKERS = ("X", "v", "D")  # of the `REASONS`
 _COLOURS = "YlGnBu_r"
 
 
@@ -45,6 +47,7 @@ def power_at(problem: Problem, allocation: Allocation, points: Tensor) -> Tensor
     alone = with_plain_uplink(without_errors(problem)).replace(
         source_positions=problem.source_positions[:, :1, :1],
         source_gains=amplitude.view(1, 1, 1),
+        antenna_gains=None,
         **dict.fromkeys(PER_USER, 0.0),
         **{"user_mask": True, "user_names": ""},
     )
@@ -57,10 +60,17 @@ def power_at(problem: Problem, allocation: Allocation, points: Tensor) -> Tensor
     return highest * torch.cat(parts)
 
 
-def coverage_figure(problem: Problem, solution: Solution, scenario: Scenario) -> Figure:
-    """The first instance from above, in the level plane at its users' median height."""
-    problem = problem[0].to("cpu").to(torch.float64).replace(wavefront="exact")
-    allocation = solution.allocation[0].to("cpu").to(torch.float64)
+def coverage_figure(
+    problem: Problem, solution: Solution, scenario: Scenario, verdict: Verdict | None = None
+) -> Figure:
+    """The first instance from above, in the level plane at its users' median height.
+
+    Who runs is marked by any `verdict`, or else over the problem's draws of that site.
+    """
+    draws = indices(site_ids(problem) == site_ids(problem)[0]) if problem.site_id is not None else 0
+    problem, solution = as_stored(problem[draws].replace(wavefront="exact"), solution[draws])
+    verdict = (verdict or Verdict.of([(problem, solution)]))[0]
+    problem, allocation = problem[0], solution.allocation[0]
     places = site_positions(problem, scenario)[0].numpy()
     present = np.isfinite(places).all(1)
     marked = np.vstack((places[present], scenario.station_position_m))
@@ -78,20 +88,17 @@ def coverage_figure(problem: Problem, solution: Solution, scenario: Scenario) ->
     axes = figure.subplots()
     image = axes.pcolormesh(x, y, levels, cmap=_COLOURS, norm=scale)
     figure.colorbar(image, label="peak received power (dBm)", extend="both", shrink=0.8)
-    asleep, title = (
-        np.zeros_like(present),
-        f"Power over the site of instance {int(problem.instance_id)}",
-    )
-    title += f", {solution.scheme}, beam {problem.beam}"
+    failing, reasons = present & verdict.failing[0].numpy(), verdict.reason[0].numpy()
+    title = f"{int(verdict.runs.sum())} of {int(problem.user_mask.sum())} users run"
+    title += f" in at least {RELIABLE_PERCENT} % of {verdict.draws} draws" * (verdict.draws > 1)
+    title += f": {solution.scheme}, beam {problem.beam}"
     title += " (optimistic)" * (not BEAMS[problem.beam].can_be_built)
     if floor := problem.harvester.sensitivity:
-        awake = (evaluate(problem, allocation).harvested_power[0] > 0).numpy()
-        asleep = present & ~awake
-        title += f": {awake.sum()} of {int(problem.user_mask.sum())} users wake up"
         _draw_contour(axes, x, y, levels, watts_to_dbm(floor))
+    kinds = [failing & (reasons == number) for number in range(len(REASONS))]
     for label, chosen, marker in (
-        ("wakes up" if floor else "user", present & ~asleep, "o"),
-        ("does not wake up", asleep, "X"),
+        ("runs", present & ~failing, "o"),
+        *zip(REASONS, kinds, _MARKERS, strict=True),
     ):
         if chosen.any():
             colours = image.to_rgba(peaks[chosen].filled(scale.vmin))
@@ -107,19 +114,17 @@ def coverage_figure(problem: Problem, solution: Solution, scenario: Scenario) ->
             )
     draw_station(axes, scenario)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    scope = f"The map is of the line of sight alone, at z = {height:.3g} m."
+    scope = (
+        f"The map is instance {int(problem.instance_id)}'s line of sight, at z = {height:.3g} m."
+    )
     if not problem.source_gains[..., 0].any():
         scope = "No user has a line of sight, so there is no map."
     figure.suptitle(f"{title}\n{scope} Users have their own height and scatterers.")
-    figure.legend(loc="outside lower center", ncols=4)
-    order = [user for user in np.argsort(~asleep, kind="stable") if present[user]][:MOST_LABELS]
-    margins = waking_margin(problem, allocation.layout)[0].tolist()
-    notes = {
-        user: shortfall_text(margins[user]) if asleep[user] else _level(peaks, user)
-        for user in order
-    }
+    figure.legend(loc="outside lower center", ncols=3)
+    order = [user for user in np.argsort(~failing, kind="stable") if present[user]][:MOST_LABELS]
+    notes = {user: _lack(verdict, user) if failing[user] else _level(peaks, user) for user in order}
     labels = [
-        (places[user, :2], f"{_name(problem, user)}\n{note}", asleep[user])
+        (places[user, :2], f"{_name(problem, user)}\n{note}", failing[user])
         for user, note in notes.items()
     ]
     place_labels(figure, labels, marked[:, :2], backed=True)
@@ -152,6 +157,13 @@ def _draw_contour(
 
 def _name(problem: Problem, user: int) -> str:
     return shortened(str(problem.user_names[0, user])) or str(user + 1)
+
+
+def _lack(verdict: Verdict, user: int) -> str:
+    if verdict.left_out[0, user]:
+        return "could run alone"
+    shortfall = verdict.shortfall[0, user]
+    return decibels_short(float(shortfall)) if shortfall.isfinite() else "receives nothing"
 
 
 def _level(peaks: np.ma.MaskedArray, user: int) -> str:

@@ -21,6 +21,7 @@ class Instances:
     count: int
     part: Callable[[int, int], Problem]  # from the first to before the second, float64 on the CPU
     sample: Problem  # enough of them to describe the run
+    from_table: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from fdfans_torch.io.inputs.cautions import cautions
+from fdfans_torch.io.inputs.cautions import cautions, power_lowered
 from fdfans_torch.io.inputs.input_file import read_input
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.radiation import within_eirp_limit
+from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.physics.units import watts_to_dbm
 from fdfans_torch.runs.chunks import Instances
 from fdfans_torch.runs.solve_settings import SolveSettings
 from fdfans_torch.scenarios.keys import paths_of
+from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import require_number
 from fdfans_torch.support.limits import LARGEST_SEED
 from fdfans_torch.support.words import counted
@@ -48,7 +52,17 @@ def instances_of(settings: SolveSettings) -> tuple[Instances, list[str]]:
         warnings.append(f"instances={settings.instances} is not used: the input has {held}.")
     if first and "instance_id" in given.supplied:
         warnings.append(f"first_instance={first} is not used: the input has its own ids.")
-    return _pinned(len(given), given.part, given.sites), warnings
+    return replace(
+        _pinned(len(given), given.part, given.sites), from_table=given.is_table
+    ), warnings
+
+
+def limit_warnings(scenario: Scenario, sample: Problem, scheme: str) -> list[str]:
+    """For a study, whose points have no report of their own."""
+    left = within_eirp_limit(sample[:1], find_scheme(scheme))
+    levels = (watts_to_dbm(float(watts)) for watts in (left.p_avg, left.p_peak))
+    lowered = power_lowered(scenario, *levels)
+    return [f"With scenario.eirp_limit_dbm, {lowered}."] if lowered else []
 
 
 def _pinned(count: int, part: Callable[[int, int], Problem], sample: Problem) -> Instances:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fdfans_torch.io.inputs.input_file import require_draws
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.runs.schema import Settings
-from fdfans_torch.support.errors import require_number
+from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.limits import LARGEST_SEED, MOST_INSTANCES
 
 
@@ -20,6 +20,8 @@ class SolveSettings(Settings):
     draws: int | str = "auto"
     warm_start: str | None = field(default=None, metadata={"path": True})
     study: str | None = field(default=None, metadata={"path": True})
+    stations: str | None = field(default=None, metadata={"path": True})
+    find: str | None = None
     baseline: bool = True
     tables: bool = True
     plots: bool = True
@@ -31,3 +33,7 @@ class SolveSettings(Settings):
         require_number("instances", self.instances, 1, MOST_INSTANCES, whole=True)
         require_draws(self.draws)
         require_number("first_instance", self.first_instance, 0, LARGEST_SEED, whole=True)
+        if self.find is not None:
+            require_choice("find", self.find, ["power"])
+        if self.study and (self.find or self.stations):
+            raise InputError("A study takes neither find nor stations. Run them without study.")

@@ -19,7 +19,7 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.batch import repeated
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.hardware import choose_device, require_device
-from fdfans_torch.runs.instances import instances_of
+from fdfans_torch.runs.instances import instances_of, limit_warnings
 from fdfans_torch.runs.ranks import Ranks
 from fdfans_torch.runs.run import open_run
 from fdfans_torch.runs.solve_settings import SolveSettings
@@ -52,12 +52,9 @@ class StudyRun:
         base = Point(settings.scenario, settings.solver, settings.scheme, settings.warm_start)
         self.study = read_study(source, base)
         self.warnings: dict[str, None] = {}
-        scenarios = dict.fromkeys(
-            point.scenario
-            for figure in self.study.figures
-            for curve in figure.curves
-            for point in curve.points
-        )
+        curves = (curve for figure in self.study.figures for curve in figure.curves)
+        points = [point for curve in curves for point in curve.points]
+        scenarios = dict.fromkeys(point.scenario for point in points)
         self._draws = 1
         if settings.input is not None:  # points are compared in pairs, so all need as many draws
             read = (instances_of(replace(settings, scenario=each))[0] for each in scenarios)
@@ -66,6 +63,9 @@ class StudyRun:
                 self._settings = replace(settings, draws=self._draws)
         self.work = Work(self._instances, getattr(torch, settings.dtype))
         self._plans = [(figure, plan(figure, self.work)) for figure in self.study.figures]
+        for point in points:
+            found = limit_warnings(point.scenario, self.work.problem(point.scenario), point.scheme)
+            self.warnings |= dict.fromkeys(found)
         self.work.device = choose_device(settings.device, self.work.batch_terms())
         self._count = len(self.work.problem(self.study.figures[0].curves[0].points[0].scenario))
         self.size = f"{counted(len(self.work.jobs), 'point')} of {counted(self._count, 'instance')}"

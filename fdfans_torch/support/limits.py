@@ -9,6 +9,7 @@ MOST_PATHS = 2_000  # of one user
 MOST_LINKS = 2**27  # users × paths × antennas of one instance
 MOST_FIELD_NUMBERS = 2**29  # that the lattice of one instance's search holds
 MOST_SAMPLES = 4_096  # channels that one layout serves
+MOST_STATIONS = 1_000
 MOST_PHASE_BITS = 16
 MOST_INSTANCES = 10**9
 LARGEST_SEED = 2**63 - 1  # and instance id

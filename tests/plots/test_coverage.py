@@ -31,7 +31,7 @@ def test_a_user_does_not_wake_up_from_its_own_slot(small):
 def test_a_failed_instance_is_drawn(small):
     problem = small(instances=1, harvester="threshold").replace(p_avg=float("nan"))
     figure = coverage_figure(problem, fd.solve(problem, AT_REST), fd.Scenario())
-    assert "0 of 4 users wake up" in figure.get_suptitle()
+    assert "0 of 4 users run" in figure.get_suptitle()
 
 
 def test_a_sleeping_user_is_labelled_with_what_it_lacks():

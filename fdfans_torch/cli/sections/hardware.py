@@ -3,6 +3,7 @@
 from fdfans_torch.cli.sections.words import Rows, Summary
 from fdfans_torch.io.reports.quantities import plain, quantity
 from fdfans_torch.physics.beams import BEAMS
+from fdfans_torch.support.words import counted
 
 
 def hardware_rows(summary: Summary) -> Rows:
@@ -10,6 +11,8 @@ def hardware_rows(summary: Summary) -> Rows:
     if not BEAMS[beam].can_be_built:
         real = " or ".join(name for name in reversed(BEAMS) if BEAMS[name].can_be_built)
         beam += f" cannot be built, so the figures are optimistic: set scenario.beam={real}"
+    beam += f", with {counted(bits, 'bit')} of phase" if (bits := summary["phase_bits"]) else ""
+    gain = summary["element_gain_dbi"]
     ends = (summary[f"{end}_conversion_efficiency"] for end in ("least", "most"))
     efficiency = " to ".join(dict.fromkeys(plain(end) for end in ends if end is not None))
     carrier = summary.get("harvester_carrier_hz")
@@ -20,6 +23,7 @@ def hardware_rows(summary: Summary) -> Rows:
     leaked += ", in the worst instance" * (leak is not None and summary["instances"] > 1)
     return [
         ("Beam", beam),
+        *[("Elements", f"{summary['element']}, with {gain:.1f} dBi at broadside")] * (gain > 0),
         *curve,
         _room(summary),
         *[("Designed on", "an estimate of the channel, and scored on the true one")]

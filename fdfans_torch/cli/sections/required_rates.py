@@ -2,7 +2,14 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from fdfans_torch.cli.sections.words import Rows, Summary, labelled, of_users, user_names
+from fdfans_torch.cli.sections.words import (
+    Rows,
+    Summary,
+    labelled,
+    of_users,
+    spans_draws,
+    user_names,
+)
 from fdfans_torch.io.reports.quantities import plain
 from fdfans_torch.support.words import counted
 
@@ -10,6 +17,8 @@ _LEAST_PERCENT = 0.001  # that is spelt out
 
 
 def required_rate_rows(summary: Summary) -> Rows:
+    if spans_draws(summary):
+        return _infeasible(summary)
     asking, met = summary["users_with_required_rate"], summary["users_meeting_required_rate"]
     lines = [of_users(summary, met, asking)] * bool(asking)
     if summary["users_whom_enforcing_may_help"]:

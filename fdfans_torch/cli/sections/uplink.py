@@ -21,7 +21,7 @@ def uplink_rows(summary: Summary) -> Rows:
 
 
 def running_rows(summary: Summary) -> Rows:
-    if not summary["users_drawing_power"]:
+    if "sensors" in summary or not summary["users_drawing_power"]:
         return []
     running, others = summary["users_running"], summary["users_not_running"]
     names = ", ".join(user_names(summary, summary["not_running"], others))

@@ -1,13 +1,20 @@
 """Who wakes up under a harvester with a floor, and how far the others are from it."""
 
-from fdfans_torch.cli.sections.words import Rows, Summary, labelled, of_users, user_names
+from fdfans_torch.cli.sections.words import (
+    Rows,
+    Summary,
+    labelled,
+    of_users,
+    spans_draws,
+    user_names,
+)
 from fdfans_torch.io.reports.readable import shortfall_text
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.units import watts_to_dbm
 
 
 def waking_rows(summary: Summary) -> Rows:
-    if (peak := summary["weakest_best_peak_power_w"]) is None:
+    if (peak := summary["weakest_best_peak_power_w"]) is None or spans_draws(summary):
         return []
     awake, asleep = summary["users_awake"], summary["users_asleep"]
     most = f"up to {watts_to_dbm(peak):.1f} dBm" if peak else "nothing"

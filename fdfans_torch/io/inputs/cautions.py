@@ -7,12 +7,13 @@ from fdfans_torch.model.estimate import has_errors
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem, beam_of, element_of
-from fdfans_torch.physics.units import free_space_loss_db
+from fdfans_torch.physics.units import free_space_loss_db, to_db
 from fdfans_torch.scenarios.instances import FIELDS
 from fdfans_torch.scenarios.keys import loss_at_one_metre_db
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.presets import preset_names
 
+_PRINTED_DB = 0.1
 # The keys under `scenario.` that each array of an input takes the place of.
 _PLACES = ("users", "distance_m", "azimuth_deg", "zenith_deg")
 _REPLACED = {
@@ -23,6 +24,20 @@ _REPLACED = {
     "conversion_efficiency": ("conversion_efficiency",),
     **{field: (key,) for key, field in FIELDS.items()},
 }
+
+
+def power_lowered(scenario: Scenario, p_avg_dbm: float, p_peak_dbm: float) -> str | None:
+    """A clause on the powers that an EIRP limit left, if they are not those that were asked."""
+    powers = {
+        "the peak power": (scenario.p_avg_dbm + to_db(scenario.papr), p_peak_dbm),
+        "the mean power": (scenario.p_avg_dbm, p_avg_dbm),
+    }
+    changes = [
+        f"{name} from {asked:.1f} to {left:.1f} dBm"
+        for name, (asked, left) in powers.items()
+        if asked - left > _PRINTED_DB / 2
+    ]
+    return f"the limit lowers {', and '.join(changes)}" if changes else None
 
 
 def cautions(scenario: Scenario, problem: Problem, supplied: Collection[str]) -> list[str]:

@@ -14,6 +14,7 @@ from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.scenarios.keys import station_of
 from fdfans_torch.scenarios.scenario import Scenario
 
+PLACE = ("x_m", "y_m", "z_m")  # the columns of a point on the site
 MOST_NAMED = 100  # users in a list of the summary
 
 
@@ -89,8 +90,12 @@ def shortfall_text(margin_db: float | None) -> str:
         return "receives nothing"
     if margin_db > 0:
         return "could wake, but is not served"
-    # Rounded up, so that this much more power is enough.
-    return f"{math.floor(-10 * margin_db + 1) / 10:.1f} dB short"
+    return decibels_short(-margin_db)
+
+
+def decibels_short(shortfall_db: float) -> str:
+    """Rounded up, so that this much more is enough."""
+    return f"{math.floor(10 * shortfall_db + 1) / 10:.1f} dB short"
 
 
 def named_users(problem: Problem, chosen: Tensor, most: int) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from fdfans_torch.io.reports.tallies.hardware import Hardware
 from fdfans_torch.io.reports.tallies.means import Means
 from fdfans_torch.io.reports.tallies.moving import Moving
 from fdfans_torch.io.reports.tallies.part import Part
+from fdfans_torch.io.reports.tallies.radiation import Radiation
 from fdfans_torch.io.reports.tallies.required_rates import RequiredRates
 from fdfans_torch.io.reports.tallies.site import Site
 from fdfans_torch.io.reports.tallies.uplink import Uplink
@@ -26,6 +27,7 @@ _PARTS: tuple[Callable[[], Part], ...] = (
     Means,
     RequiredRates,
     Hardware,
+    Radiation,
     Moving,
     Uplink,
     Waking,

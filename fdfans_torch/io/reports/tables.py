@@ -1,16 +1,16 @@
 """The tables of instances and users: as columns, and as CSV a few thousand rows at a time."""
 
-import csv
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
 
+from fdfans_torch.io.reports.csv_rows import Columns, append, rows_of, yes_or_no
 from fdfans_torch.io.reports.figures import instance_figures, moving_figures, objective_figures
 from fdfans_torch.io.reports.readable import (
+    PLACE,
     in_own_slot,
     peak_received_power,
     required_rate_verdicts,
@@ -25,14 +25,11 @@ from fdfans_torch.model.metrics import Metrics, metrics_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.running import Alone, running
 from fdfans_torch.scenarios.scenario import Scenario
-from fdfans_torch.sheets.cells import guarded
 from fdfans_torch.solving.solve import solve
 from fdfans_torch.support.errors import require_type
 from fdfans_torch.support.files import replacing
 
-Columns = dict[str, Tensor | np.ndarray]
 _ROWS_AT_ONCE = 20_000
-_PLACE = ("x_m", "y_m", "z_m")
 
 
 class Tables(NamedTuple):
@@ -64,12 +61,12 @@ def tables(
 
 
 def _tables(problem: Problem, solution: Solution, scenario: Scenario) -> Tables:
-    metrics, present = metrics_of(problem, solution), problem.user_mask.numpy()
+    metrics = metrics_of(problem, solution)
     instances = _instance_columns(problem, solution, metrics)
     users = _user_columns(problem, solution, metrics, scenario)
     return Tables(
         {name: np.asarray(column).copy() for name, column in instances.items()},
-        {name: np.asarray(column)[present] for name, column in users.items()},
+        rows_of(users, problem.user_mask),
     )
 
 
@@ -87,25 +84,8 @@ def write_tables(
             for first in range(0, len(whole), step):
                 span = slice(first, first + step)
                 found = _tables(whole[span].to("cpu"), solved[span].to("cpu"), scenario)
-                _append(instances, found.instances)
-                _append(users, _for_spreadsheets(found.users))
-
-
-def _for_spreadsheets(users: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """No name runs as a formula, and a place or a margin that does not exist is an empty cell."""
-    optional = {
-        name: np.where(np.isnan(users[name]), "", users[name].astype(object))
-        for name in (*_PLACE, "waking_margin_db")
-    }
-    return users | optional | {"name": np.vectorize(guarded, [object])(users["name"])}
-
-
-def _append(file: TextIO, columns: dict[str, np.ndarray]) -> None:
-    if not file.tell():
-        csv.writer(file).writerow(columns)
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    # All text is quoted: spreadsheets in other locales split at semicolons and tabs too.
-    csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+                append(instances, found.instances)
+                append(users, found.users, (*PLACE, "waking_margin_db"))
 
 
 def _instance_columns(problem: Problem, solution: Solution, metrics: Metrics) -> Columns:
@@ -140,15 +120,18 @@ def _user_columns(
         "station_power_w": in_own_slot(allocation, allocation.power),
         "weight": problem.weights,
         "conversion_efficiency": problem.conversion_efficiency,
-        **dict(zip(_PLACE, site_positions(problem, scenario).unbind(-1), strict=True)),
+        **dict(zip(PLACE, site_positions(problem, scenario).unbind(-1), strict=True)),
         "harvested_power_w": metrics.harvested_power,
         "peak_received_power_w": peak_received_power(problem, allocation),
-        "wakes_up": np.where(metrics.harvested_power > 0, "yes", "no"),
+        "wakes_up": yes_or_no(metrics.harvested_power > 0),
         "best_peak_power_w": Alone.at(problem, allocation.layout).peak,
         "waking_margin_db": waking_margin(problem, allocation.layout),
         "slot": slots_of(allocation),
-        "runs": np.where(running(problem, metrics.rates), "yes", "no"),
+        "runs": yes_or_no(running(problem, metrics.rates)),
         "standby_power_w": problem.standby_power,
         "sending_power_w": problem.sending_power,
         **({} if (order := allocation.decoding_order) is None else {"decoding_order": order}),
+        **(
+            {} if (own := problem.antenna_gains) is None else {"antenna_gain_dbi": 10 * own.log10()}
+        ),
     }

@@ -8,7 +8,7 @@ from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.gains import coupling_at
 from fdfans_torch.model.link import power_budget, unit_link
 from fdfans_torch.model.metrics import Metrics
-from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.problem import Problem, beam_of, element_of
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.physics.array import shares_one_box
 from fdfans_torch.physics.units import to_db
@@ -25,6 +25,9 @@ class Hardware:
     def add(self, problem: Problem, solution: Solution, metrics: Metrics) -> None:
         self._fixed = {
             "beam": problem.beam,
+            "phase_bits": problem.phase_bits if beam_of(problem).levels else None,
+            "element": problem.element,
+            "element_gain_dbi": to_db(element_of(problem).peak_gain),
             "antennas_move": antennas_move(problem, solution),
             "box_side_wavelengths": problem.array.box_side / problem.wavelength,
             "box_sides_wavelengths": [

@@ -39,7 +39,8 @@ class RequiredRates:
         lost = _out_of_reach(problem, solution, suspects & problem.user_mask)
         # Where one user without a rate spoils the value, the solver has already tried to serve it.
         tried = spoils & goal.objective.needs_every_user & (metrics.rates == 0)
-        unhelped = missed & ~lost & ~tried & solution.wsr.isfinite()[:, None] & (not self._enforced)
+        unhelped = missed & ~lost & ~tried & solution.wsr.isfinite()[:, None]
+        unhelped &= not (self._enforced or problem.serve_most)
         users = {"asking": met | missed, "met": met, "lost": lost, "unhelped": unhelped}
         self._counts.update({name: int(mask.sum()) for name, mask in users.items()})
         self._named += named_users(problem, lost, MOST_NAMED - len(self._named))
