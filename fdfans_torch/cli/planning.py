@@ -65,7 +65,7 @@ class Planning:
         findings: dict[str, Any] = {"scenario": keys}
         if self._stations:
             print(f"Ranking {counted(len(self._stations.names), 'station')}", flush=True)
-            with progress_bar(None, "rankings"):
+            with progress_bar(len(self._stations.names), "stations"):
                 findings["stations"] = self._stations.ranked(solve)
             keys |= station_keys(findings["stations"][0])
         if settings.find:

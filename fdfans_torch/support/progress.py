@@ -30,7 +30,7 @@ def show_step(text: str) -> None:
         bar.update(0)
 
 
-def progress_bar(total: int | None, unit: str, *, shown: bool = True) -> Any:
+def progress_bar(total: int, unit: str, *, shown: bool = True) -> Any:
     """A log file gets a line now and then, a terminal a moving bar."""
     interval = 0.2 if sys.stderr.isatty() else 30
     return _opened(

@@ -18,7 +18,7 @@ from fdfans_torch.support.files import FilePath, naming
 from fdfans_torch.support.limits import LONGEST_M, MOST_STATIONS, require_within
 
 _WAYS = {
-    sign + axis: (-1 if sign == "-" else 1) * np.eye(3)[number]
+    sign + axis: (-1 if sign == "-" else 1) * np.eye(3, dtype=int)[number]
     for sign in ("+", "-", "")
     for number, axis in enumerate(CARTESIAN)
 }
@@ -81,7 +81,7 @@ def _facings(table: Table) -> np.ndarray:
     ]
     known = np.array([not word or word in _WAYS for word in words])
     table.require(known, ("facing",), "is none of +x, -x, +y, -y, up and down")
-    return np.array([_WAYS.get(word, [math.nan] * 3) for word in words])
+    return np.array([_WAYS.get(word, [math.nan] * 3) for word in words], float)
 
 
 def _keys(

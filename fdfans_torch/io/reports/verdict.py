@@ -71,9 +71,9 @@ class Verdict(Batch):
     runs: Tensor  # whether that is enough
     harvested: Tensor  # W, the median
     rate: Tensor  # bit/s/Hz, the median
-    reason: Tensor  # the most frequent, as an index in `REASONS`
-    shortfall: Tensor  # dB for that reason, in its worst draw but for those that may fail
-    left_out: Tensor  # whether it could run alone in that draw
+    reason: Tensor  # that of the most frequent kind of failure, as an index in `REASONS`
+    shortfall: Tensor  # dB of that kind, in its worst draw but for those that may fail
+    left_out: Tensor  # whether it could run alone in those draws
 
     @classmethod
     def of(cls, parts: Iterable[tuple[Problem, Solution]]) -> Self:
@@ -99,11 +99,13 @@ class Verdict(Batch):
     @classmethod
     def _over_draws(cls, sites: Problem, each: _Draws) -> Self:
         """From tensors [S, draws, K]."""
-        draws, kinds = each.runs.shape[1], torch.arange(len(REASONS), device="cpu")
-        excused = draws * (100 - RELIABLE_PERCENT) // 100
-        counts = ((each.reason[..., None] == kinds) & ~each.runs[..., None]).sum(1)
-        most, reason = counts.max(2)
-        lacking = each.shortfall.where((each.reason == reason[:, None]) & ~each.runs, -math.inf)
+        draws, kind = each.runs.shape[1], 2 * each.reason + each.left_out
+        excused, kinds = (
+            draws * (100 - RELIABLE_PERCENT) // 100,
+            torch.arange(2 * len(REASONS), device="cpu"),
+        )
+        most, usual = ((kind[..., None] == kinds) & ~each.runs[..., None]).sum(1).max(2)
+        lacking = each.shortfall.where((kind == usual[:, None]) & ~each.runs, -math.inf)
         worst = lacking.argsort(dim=1, descending=True, stable=True)
         draw = worst.gather(1, (most - 1).clamp(0, excused)[:, None])
         harvested, rate = (
@@ -116,9 +118,9 @@ class Verdict(Batch):
             (~each.runs).sum(1) <= excused,
             harvested,
             rate,
-            reason,
+            usual // 2,
             each.shortfall.gather(1, draw)[:, 0],
-            each.left_out.gather(1, draw)[:, 0],
+            usual % 2 == 1,
         )
 
     @property
