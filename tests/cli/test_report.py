@@ -117,7 +117,8 @@ def test_a_studys_gain_is_the_difference_of_two_curves():
 @pytest.mark.usefixtures("site")
 @pytest.mark.parametrize("beam", ["steered", "isotropic", "ideal"])
 def test_a_sleeping_sensor_wakes_with_the_power_that_it_is_short_of(run, beam):
-    words = *SITE, "solver.roles=none", f"scenario.beam={beam}"
+    words = *SITE, "solver.roles=none", f"scenario.beam={beam}", "scenario.eirp_limit_dbm=null"
+    words += ("scenario.standby_power_w=0",)
     out = run(*words, "output_dir=out")[1]
     weakest = float(re.search(r"(\S+) dBm.*; the sensitivity is -11.5", out)[1])
     for error, awake in ((-0.2, 1), (0.2, 2)):

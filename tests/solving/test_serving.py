@@ -1,0 +1,66 @@
+"""Where not all users can run, as many as possible do."""
+
+import itertools
+
+import pytest
+import torch
+
+import fdfans_torch as fd
+from fdfans_torch.model.running import running
+
+EIGHT = {"nx": 4, "nz": 2, "groups": 2}
+AT_REST = fd.Solver(positions="none", roles="none")
+
+
+def count(problem, solution):
+    return running(problem, solution.rates).sum(1)
+
+
+def test_the_count_is_that_of_an_enumeration_of_all_sets():
+    keys = {"users": 5, "required_rate_bps": [4e6, 1e6, 3e6, 2e6, 2.5e6], "si_residual_db": None}
+    problem = fd.Scenario.preset("multipath", serve_most=True, **EIGHT, **keys).sample(6)
+    sets = torch.tensor(list(itertools.product([0.0, 1.0], repeat=5)))[1:]
+    every = problem[torch.arange(6).repeat_interleave(len(sets))]
+    every = every.replace(
+        required_rates=every.required_rates * sets.repeat(6, 1), enforce_rates=True
+    )
+    feasible = (fd.solve(every, AT_REST).value > 0).view(6, -1)
+    found = fd.solve(problem, AT_REST)
+    assert count(problem, found).tolist() == (feasible * sets.sum(1)).amax(1).tolist()
+    assert (
+        count(problem, found).sum()
+        > count(problem, fd.solve(problem.replace(serve_most=False), AT_REST)).sum()
+    )
+    assert (found.status == "converged").all() and (found.value <= found.time_power_bound).all()
+    torch.testing.assert_close(found.history[:, -1], found.value)
+
+
+def test_sensors_that_cannot_share_the_beams_do_not_all_starve():
+    scenario = fd.Scenario.preset(
+        "hall", users=6, standby_power_w=1.5e-5, distance_m=[2, 4], **EIGHT
+    )
+    problem = scenario.sample(3)
+    found, plain = (fd.solve(problem.replace(serve_most=each), AT_REST) for each in (True, False))
+    assert (count(problem, found) >= count(problem, plain).clamp(min=1)).all()
+    assert count(problem, found).sum() > count(problem, plain).sum()
+    assert fd.check(problem, found.allocation).feasible.all()
+    alone = fd.solve(problem[1], AT_REST)
+    torch.testing.assert_close(alone.rates, found.rates[1:2], rtol=1e-4, atol=0)
+
+
+def test_an_answer_that_serves_all_stands_and_enforced_rates_are_still_shared(small):
+    problem = small("multipath", objective="max_min", required_rate_bps=1e3, serve_most=True)
+    plain = problem.replace(serve_most=False)
+    torch.testing.assert_close(fd.solve(problem).value, fd.solve(plain).value)
+    found = fd.solve(problem.replace(enforce_rates=True, required_rates=1e8), AT_REST)
+    assert (found.status == "infeasible").all() and (found.rates > 0).all()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"objective": "max_min"}, {"objective": "least_power", "required_rate_bps": 1e4}]
+)
+def test_a_standby_power_leaves_no_user_without_a_rate_and_the_bound_tight(keys):
+    scenario = fd.Scenario.preset("hall", users=5, standby_power_w=2e-6, serve_most=False, **keys)
+    found = fd.solve(scenario.sample(4, seed=5), fd.Solver(plan={"sensitivity": 1.0}))
+    assert (found.value > 0.98 * found.time_power_bound).all()
+    assert (found.value <= found.time_power_bound).all() and (found.value > found.rest_value).all()
