@@ -18,7 +18,7 @@ hydra:
         python solve.py scenario=factory scheme=fd_fixed            a baseline, with scatterers
         python solve.py solver=paper                                the paper's algorithms
         python solve.py input=examples/site.xlsx output_dir=site    your own users
-        python solve.py scenario=hall input=examples/sensors.csv    which sensors will run
+        python solve.py scenario=hall input=examples/workshop.csv   which sensors will run
         python solve.py study=paper_users                           a figure
         python solve.py --multirun scenario.users=4,8,16            one run for each value
 

@@ -12,6 +12,7 @@ from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.support.errors import InputError
 
 STATUSES = ("converged", "iteration_limit", "failed", "infeasible")
+ADMISSION = "admission"  # in a provenance, if the users of some instance were chosen
 THOROUGH_PLAN = "thorough_plan"  # in the provenance, if some instance was searched with it
 _Solution = TypeVar("_Solution", bound="Solution")
 
@@ -131,9 +132,12 @@ class Solution(Batch):
 
 
 def joined_provenance(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The first part's, with the thorough plan if an instance of any part went on with that."""
-    plans = [record[THOROUGH_PLAN] for record in records if THOROUGH_PLAN in record]
-    return {**records[0], **({THOROUGH_PLAN: plans[0]} if plans else {})}
+    """The first part's, with what holds as soon as it does for an instance of any part."""
+    keys = THOROUGH_PLAN, ADMISSION
+    return {
+        **records[0],
+        **{key: each[key] for each in records[::-1] for key in keys if key in each},
+    }
 
 
 def _padded(solution: _Solution, rounds: int, users: int) -> _Solution:

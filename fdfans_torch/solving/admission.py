@@ -108,12 +108,21 @@ def admitted_at(
     solver, layout = solver.following(), Layout(layout.positions, layout.tx, layout.rx)
     ranks, most = ranks_at(problem, layout, typical)
     best, count = Admitted(ranks < 0, marked(layout) if has_beams(problem) else layout), most
-    while len(index := indices(best.count < most)):
-        show_step(f"who can run: up to {int(most[index].max())} users")
-        found = _tried(
-            problem[index], scheme, solver, layout[index], (ranks < count[:, None])[index]
+
+    def served(found: Admitted, ranks: Tensor) -> Tensor:
+        """How many run, [B]. On a site, only those before the first who does not."""
+        return (
+            found.count
+            if typical is None
+            else ranks.masked_fill(found.users, problem.users).amin(1)
         )
-        best = put(best, index, where(found.count > best.count[index], found, best[index]))
-        most = most.where(best.count >= count, count - 1)
-        count = (best.count + most + 1) // 2
+
+    while len(index := indices(served(best, ranks) < most)):
+        show_step(f"who can run: up to {int(most[index].max())} users")
+        users, before = (ranks < count[:, None])[index], best[index]
+        found = _tried(problem[index], scheme, solver, layout[index], users)
+        better = served(found, ranks[index]) > served(before, ranks[index])
+        best = put(best, index, where(better, found, before))
+        most = most.where((least := served(best, ranks)) >= count, count - 1)
+        count = (least + most + 1) // 2
     return best

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 from fdfans_torch.methods.registry import BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods
+from fdfans_torch.model.allocation import ADMISSION, Solution
 from fdfans_torch.model.knowledge import as_seen, knowledge_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
@@ -67,6 +68,15 @@ def _require_options(solver: Solver) -> None:
             if get_close_matches(str(name), declared, n=1):
                 raise unknown_choice("A key of solver.options", name, declared)
             warnings.warn(f"No method of this solver reads solver.options.{name}.", stacklevel=1)
+
+
+def require_everyone_served(solution: Solution) -> None:
+    """The slopes would be those of an optimum that was not sought."""
+    if ADMISSION in solution.provenance:
+        raise InputError(
+            "differentiable=True needs the objective's own optimum, and serve_most had to choose "
+            "the users of some instance. Set serve_most=False."
+        )
 
 
 def require_differentiable(problem: Problem, solver: Solver, *, designed: bool) -> None:

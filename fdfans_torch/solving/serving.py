@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.settings import Solver
-from fdfans_torch.model.allocation import Allocation, Layout, Solution
+from fdfans_torch.model.allocation import ADMISSION, Allocation, Layout, Solution
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem, of_users
 from fdfans_torch.model.running import running
@@ -23,7 +23,7 @@ from fdfans_torch.solving.foresight import Foreseen
 from fdfans_torch.solving.stages import solve_batch
 from fdfans_torch.solving.task import Task
 
-_SEARCHES = 3  # of a layout, each for half-way to the most users who may yet run
+_SEARCHES = 3  # of a layout, each for up to half as many more users, by bisection
 
 Starts = Sequence[Layout | Allocation] | Foreseen
 
@@ -50,7 +50,7 @@ def _with_layouts(
     index, record = torch.arange(len(problem), device=problem.device), None
     for _ in range(_SEARCHES):
         some, before = problem[index], best[index]
-        count = (before.count + most[index] + 1) // 2
+        count = (before.count + most[index] + 1).minimum(3 * before.count + 4) // 2
         users = ranks_at(some, before.layout)[0] < count[:, None]
         given = [before.layout, *(start[index] for start in starts)]
         searched = _searched_for(some, *rules, users, given)
@@ -73,7 +73,8 @@ def _with_admission(task: Task, starts: Starts) -> Solution:
     else:
         layouts = [each.layout if isinstance(each, Allocation) else each for each in starts]
         best, record = _with_layouts(task, problem, layouts)
-    return solve_batch(task.replace(admitted=best.users), record.replace(layout=best.layout))
+    record = record.replace(layout=best.layout, plans={**record.plans, ADMISSION: True})
+    return solve_batch(task.replace(admitted=best.users), record)
 
 
 def _of(starts: Starts, index: Tensor) -> Starts:

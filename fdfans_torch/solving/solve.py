@@ -22,7 +22,11 @@ from fdfans_torch.numerics.batch import choose, in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.foresight import Candidates, Foresight
-from fdfans_torch.solving.refusals import require_differentiable, require_solvable
+from fdfans_torch.solving.refusals import (
+    require_differentiable,
+    require_everyone_served,
+    require_solvable,
+)
 from fdfans_torch.solving.serving import serve_most
 from fdfans_torch.solving.stages import allocate_batch, solve_batch
 from fdfans_torch.solving.task import Task
@@ -188,6 +192,7 @@ def solve(
     solution = Solution.cat(parts).to(problem.dtype)
     if not differentiable:
         return solution
+    require_everyone_served(solution)
     return _differentiable(problem, solution, len(parts[0]), solver.beams == "search", None)
 
 

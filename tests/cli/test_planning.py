@@ -12,11 +12,22 @@ import pytest
 import fdfans_torch as fd
 from fdfans_torch.runs.power_search import least_power
 
-HALL = ["scenario=hall", "scenario.nx=4", "scenario.nz=2", "scenario.groups=2", "scheme=fd_fixed", "plots=false"]
+HALL = [
+    "scenario=hall",
+    "scenario.nx=4",
+    "scenario.nz=2",
+    "scenario.groups=2",
+    "scheme=fd_fixed",
+    "plots=false",
+]
 HEADER = "Tag,X (m),Y (m),Height (m),Power draw (µW),Data rate (kbps),Antenna gain (dBi)\n"
 NEAR = "=1+1,3,3,1,5,1,2\n007,2,4,1.5,2,1,5\n"
 SHEET = HEADER + NEAR + "Hungry,4,3,1,9000,1,2\nTalker,3,4,1,2,90000,2\nFar,3,40,1,2,1,2\n"
-CEILING = ["scenario.station_position_m=[3,3,3.5]", "scenario.station_facing=[0,0,-1]", "scenario.station_up=[0,1,0]"]
+CEILING = [
+    "scenario.station_position_m=[3,3,3.5]",
+    "scenario.station_facing=[0,0,-1]",
+    "scenario.station_up=[0,1,0]",
+]
 
 
 def rows(path):
@@ -133,7 +144,8 @@ def test_the_search_ends_next_to_a_power_that_fails(answer):
 def test_stations_are_ranked_by_the_verdicts_of_their_own_runs(run):
     Path("hall.csv").write_text(HEADER + NEAR + "Back,3,12,1,2,1,2\n", encoding="utf-8")
     Path("places.csv").write_text(
-        "Name;X [cm];Y [cm];Z [cm];Facing;Cost\n@far;300;9000;200;-y;1\nEnd;300;1500;200;−Y;2\n01;300;300;350;down;3\n",
+        "Name;X [cm];Y [cm];Z [cm];Facing;Cost\n@far;300;9000;200;-y;1\n"
+        "End;300;1500;200;−Y;2\n01;300;300;350;down;3\n",
         encoding="utf-8",
     )
     words = *HALL, "input=hall.csv", "draws=2", "solver.roles=none"

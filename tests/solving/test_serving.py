@@ -33,6 +33,8 @@ def test_the_count_is_that_of_an_enumeration_of_all_sets():
     )
     assert (found.status == "converged").all() and (found.value <= found.time_power_bound).all()
     torch.testing.assert_close(found.history[:, -1], found.value)
+    with pytest.raises(fd.InputError, match="serve_most had to choose"):
+        fd.solve(problem, AT_REST, differentiable=True)
 
 
 def test_sensors_that_cannot_share_the_beams_do_not_all_starve():

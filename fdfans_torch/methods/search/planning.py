@@ -201,7 +201,9 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
 
 def sample_count(problem: Problem) -> int:
     """How many channels a layout serves by default. Many antennas average the fading themselves."""
-    count = _MANY_SAMPLES if problem.array.size <= _FEW_ANTENNAS else _FEW_SAMPLES
+    count = min(
+        max(_MANY_SAMPLES * _FEW_ANTENNAS // problem.array.size, _FEW_SAMPLES), _MANY_SAMPLES
+    )
     return count * knowledge_of(problem).sample_factor
 
 

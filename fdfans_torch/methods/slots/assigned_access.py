@@ -6,7 +6,14 @@ from functools import partial
 from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled
-from fdfans_torch.methods.slots.assignment import Breadth, Solved, from_start, searched, solved
+from fdfans_torch.methods.slots.assignment import (
+    MANY_USERS,
+    Breadth,
+    Solved,
+    from_start,
+    searched,
+    solved,
+)
 from fdfans_torch.methods.slots.groupings import all_places, greedy_places
 from fdfans_torch.methods.slots.live_users import for_live_users
 from fdfans_torch.methods.slots.relaxation import dual_bound, in_turn
@@ -23,7 +30,7 @@ from fdfans_torch.numerics.batch import in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.physics.receivers import RECEIVERS
 
-_FEW_USERS, _MANY_USERS = 5, 16
+_FEW_USERS = 5
 _ROUGH = Breadth(greedy_places, openings=1, estimated_steps=1, solved_steps=0, gap=2e-3)
 _ALL_ESTIMATED = Breadth(all_places, openings=16, estimated_steps=0, trials=8, doubt=0.15)
 _WIDE = Breadth(greedy_places, openings=8, trials=8, doubt=0.15)
@@ -36,7 +43,7 @@ def _breadth(link: AssignedLink) -> Breadth:
     """For a full effort. A sum of rates is estimated well, if γ does not follow the SINRs."""
     if (users := link.snr.shape[1]) <= _FEW_USERS:
         return _ALL_ESTIMATED
-    if users > _MANY_USERS:
+    if users > MANY_USERS:
         return _NARROW._replace(openings=1)
     return _NARROW if link.goal.is_weighted_sum and not link.receiver.weighs_noise else _WIDE
 

@@ -23,6 +23,7 @@ from fdfans_torch.model.link import Schedule
 from fdfans_torch.numerics.batch import Batch, best_distinct, in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for, in_pieces
 
+MANY_USERS = 16  # beyond which a trial costs too much to make many
 _GROUPINGS_AT_ONCE = {"cpu": 2**16, "other": 2**22}
 _OPENING_GAP = 3e-2
 _LEAST_LEVEL = 0.01  # of the peak, so that a silent slot may begin to radiate

@@ -3,7 +3,7 @@
 Nothing is then left to assign. At peak power a user harvests h·E, so its standby power takes the
 fixed part e = standby/h of the energy E, and the program of `time_power/concave.py` stays concave.
 That program keeps max e in slot 0, and takes the harvester as linear. Where either costs anything,
-its schedule is only a start.
+the barrier method goes on from its schedule. A few users can afford the whole search.
 """
 
 import math
@@ -12,10 +12,9 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Effort, Scheduled
-from fdfans_torch.methods.slots.assignment import solved
+from fdfans_torch.methods.slots.assignment import MANY_USERS
 from fdfans_torch.methods.time_power.general import solve
-from fdfans_torch.methods.time_power.one_level import lowest_useful_level
-from fdfans_torch.methods.time_power.stationary import FIRST_GAP, LAST_GAP
+from fdfans_torch.methods.time_power.one_level import local_optimum, lowest_useful_level
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import indices, put, where
@@ -66,19 +65,23 @@ def standby_bound(link: AssignedLink, gap: float) -> tuple[Tensor, Tensor]:
 def with_standby(
     link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
 ) -> tuple[Scheduled, Tensor]:
-    """User k has slot k, if it is live. The mask [B] says where other slots may need to radiate."""
+    """User k has slot k, if it is live. The mask [B] says where to seek slots that radiate."""
     plain = _drained(link, live)
     start = start and start.replace(schedule=start.schedule.by_user())
     found = solve(plain, _GAPS[effort], start, effort)
     schedule, (slot, order) = found.schedule, found.schedule.assignment
     found = found.replace(schedule=schedule.replace(slot=slot * live, order=order))
-    hindered = ~_is_unhindered(plain, schedule) & (effort is not Effort.ROUGH)
-    if effort is Effort.ROUGH or link.harvest.harvester.is_linear:
-        return found, hindered
-    merit, hoped = link.standing(found.schedule), plain.standing(schedule)
-    short = (merit < hoped - _CLOSED_GAP * hoped.abs()) | (lowest_useful_level(link) < link.papr)
-    if len(index := indices(short & ~hindered)):
-        own, other = found[index], solved(link[index], found.schedule[index], FIRST_GAP, LAST_GAP)
-        better = Scheduled(other.schedule, own.bound, other.multipliers)
-        found = put(found, index, where(other.merit >= merit[index], better, own))
-    return found, hindered
+    if effort is Effort.ROUGH:
+        return found, torch.zeros_like(live[:, 0])
+    short, merit = ~_is_unhindered(plain, schedule), link.standing(found.schedule)
+    searched = short & (live.sum(1) <= MANY_USERS)
+    if not link.harvest.harvester.is_linear:
+        hoped = plain.standing(schedule)
+        short |= merit < hoped - _CLOSED_GAP * hoped.abs()
+        short |= lowest_useful_level(link) < link.papr
+    if len(index := indices(short & ~searched)):
+        some, own = link[index], found[index]
+        other = local_optimum(some, own.schedule).replace(bound=own.bound)
+        better = some.standing(other.schedule) >= merit[index]
+        found = put(found, index, where(better, other, own))
+    return found, searched

@@ -69,7 +69,7 @@ def _best_level(link: Link, lowest: Tensor, linear: Linear, zooms: int) -> Tenso
     return link.papr.index_copy(0, index, level)
 
 
-def _local_optimum(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Scheduled:
+def local_optimum(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Scheduled:
     """Near a schedule, and without a bound."""
     found = stationary(link, start, gap)
     multipliers = Multipliers.of(link.goal.objective.curvature, found.weights, found.floor_weights)
@@ -83,7 +83,7 @@ def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:
     patterns = 0 * patterns[:1] if link.half_duplex else patterns
     copies = repeated(link, len(patterns), level.device)
     starts = _in_budget(at_patterns(start, patterns, peak), level.repeat(len(patterns)))
-    found = _local_optimum(copies, starts)
+    found = local_optimum(copies, starts)
     return found[best_copies(copies.standing(found.schedule).view(len(patterns), -1))]
 
 
@@ -104,7 +104,7 @@ def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear
     if len(index) == 0:
         return best
     if start and effort is Effort.NEARBY:
-        found = _local_optimum(link[index], start.schedule[index], _NEARBY_GAP)
+        found = local_optimum(link[index], start.schedule[index], _NEARBY_GAP)
     else:
         found = _best_pattern(link[index], level[index], first.schedule[index])
     own = best[index]

@@ -23,9 +23,12 @@ def read(tmp_path, text, **options):
 @pytest.mark.parametrize(
     "text",
     [
-        "Tag,X (m),Y (m),Height (m),Power draw (µW),Data rate (kbps),Antenna gain (dBi)\nA,1,4,2.5,30,2,5",
-        "Tag ID;x [cm];y [cm];Mounting height [mm];Consumption [mW];Rate [bit/s];Gain [dBi]\nA;100;400;2500;0,03;2000;5",
-        "tag,x,y,height,power consumption,bit rate,ant gain\nA,1 m,4 m,250 cm,30 uW,0.002 Mbps,+5 dB",
+        "Tag,X (m),Y (m),Height (m),Power draw (µW),Data rate (kbps),Antenna gain (dBi)\n"
+        "A,1,4,2.5,30,2,5",
+        "Tag ID;x [cm];y [cm];Mounting height [mm];Consumption [mW];Rate [bit/s];Gain [dBi]\n"
+        "A;100;400;2500;0,03;2000;5",
+        "tag,x,y,height,power consumption,bit rate,ant gain\n"
+        "A,1 m,4 m,250 cm,30 uW,0.002 Mbps,+5 dB",
         "Tag,X,Y,Height,Draw,Throughput,Gain\n,m,m,m,nW,kbit/s,dBi\nA,1,4,2.5,30000,2,5",
     ],
 )
