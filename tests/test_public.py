@@ -16,7 +16,8 @@ MEMBERS = {
     "p_avg p_peak noise tau sinr_gap csi_loss array wavelength pathloss_exponent si_model "
     "bandwidth circuit_power wavefront objective enforce_rates beam harvester "
     "gain_errors direction_errors access users_per_slot causal standby_power sending_power "
-    "travel_per_block block_length motor_power rate_margin knowledge prior site_id",
+    "travel_per_block block_length motor_power rate_margin knowledge prior site_id "
+    "element element_exponent phase_bits eirp_limit serve_most antenna_gains",
     "Solution": BATCH + "allocation rates wsr time_power_bound upper_bound rest_wsr history "
     "iterations status proposals scheme provenance value rest_value",
     "Solver": "preset replace time_power positions roles beams wavefront thorough options plan "

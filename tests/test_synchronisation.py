@@ -83,6 +83,7 @@ PLAN = {"passes": 1, "role_steps": 2, "polish_steps": 2, "tolerance": 0}
         ("multipath", {"access": "sic", "users": 3, "sending_power_w": 1e-6}, {}, "stationary"),
         ("paper", STEERED | {"objective": "max_min"}, {}, "common_rate"),
         ("factory", STEERED | {"objective": "proportional"}, {}, "interior_point"),
+        ("paper", STEERED | {"beam": "phased", "phase_bits": 2}, {}, "phase_steps"),
     ],
 )
 def test_steps_never_wait(small, monkeypatch, preset, changes, plan, loops):

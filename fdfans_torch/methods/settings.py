@@ -85,15 +85,16 @@ class Solver:
         """A solver of `conf/solver/`, with any of its keys changed."""
         return cls().replace(**preset_values("solver", name) | changes)
 
-    def following(self) -> Self:
-        """Private: the solver of beams, time and power alone."""
-        return self.replace(positions="none", roles="none", plan={}, thorough=False)
-
     def replace(self, **changes: Any) -> Self:
         """A copy with the named keys changed."""
         for key in changes:
             require_choice("A key of solver", key, vars(self))
         return dataclasses.replace(self, **changes)
+
+
+def following(solver: Solver) -> Solver:
+    """The solver of beams, time and power alone."""
+    return solver.replace(positions="none", roles="none", plan={}, thorough=False)
 
 
 def solver_record(solver: Solver) -> dict[str, Any]:

@@ -117,7 +117,8 @@ class Foresight:
         """For the `known` part of a task's instances, from any starts [B] and `more` of them."""
         given = [Layout(start.positions, start.tx, start.rx) for start in starts]
         old, bits = sum(map(len, self._bits)), torch.cat([*self._bits, _bits([known, *given])])
-        kind, numbers = bits.unique(dim=0, return_inverse=True)[1], torch.arange(len(bits)).to(bits)
+        kind = bits.unique(dim=0, return_inverse=True)[1]
+        numbers = torch.arange(len(bits), device=bits.device)
         first = numbers.scatter_reduce(0, kind, numbers, "amin", include_self=False)[kind]
         found, is_first = self._found, first == numbers
         if len(new := indices(is_first[old:])):

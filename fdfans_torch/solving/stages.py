@@ -11,7 +11,7 @@ from fdfans_torch.methods.access import Multipliers
 from fdfans_torch.methods.candidate import Candidate, access_of, evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
-from fdfans_torch.methods.settings import solver_record
+from fdfans_torch.methods.settings import following, solver_record
 from fdfans_torch.methods.time_budget import bound_in_time_budget
 from fdfans_torch.model.allocation import STATUSES, Allocation, Layout, Solution
 from fdfans_torch.model.constraints import layout_feasible
@@ -75,7 +75,7 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
 
 def _following(task: Task, problem: Problem, foreseen: Foreseen) -> tuple[Alternation, Rounds]:
     """Beams, time and power alone. The history is the true channel's, at the foreseen layout."""
-    blocks = Blocks.of(problem, task.scheme, task.solver.following())
+    blocks = Blocks.of(problem, task.scheme, following(task.solver))
     search = Alternation(blocks, [foreseen.layout], imposed=True)
     rounds = search.run()
     search.proposals, search.plans = foreseen.proposals, dict(foreseen.plans)

@@ -49,6 +49,7 @@ def test_chunks_join_into_what_one_batch_gives(run):
     assert summary["ci95_wsr"] == pytest.approx(2.0555 * one.wsr.std().item() / 27**0.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_run_killed_three_times_equals_an_unbroken_one(run):
     assert run(*RUN, "output_dir=whole")[0] == 0
     command, chance = (
@@ -156,6 +157,7 @@ def test_two_ranks_give_one_result_in_one_dated_folder(run):
     assert_same(folder, "whole")
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_two_ranks_train_one_network(run):
     sizes = ["instances=128", "validation_instances=8", "test_instances=2", "epochs=2", "width=8"]

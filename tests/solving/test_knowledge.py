@@ -109,6 +109,7 @@ def mean_over_new_samples(problem, solution, count=60):
     return fd.allocate(samples, layout).value.mean()
 
 
+@pytest.mark.slow
 def test_a_layout_on_many_samples_beats_one_that_trusts_a_wrong_draw():
     problem = fd.Scenario.preset("multiuser", knowledge="paths", rician_k_db=0, **FEW).sample(3)
     sampled, trusting = (

@@ -37,6 +37,7 @@ def test_the_count_is_that_of_an_enumeration_of_all_sets():
         fd.solve(problem, AT_REST, differentiable=True)
 
 
+@pytest.mark.slow
 def test_sensors_that_cannot_share_the_beams_do_not_all_starve():
     scenario = fd.Scenario.preset(
         "hall", users=6, standby_power_w=1.5e-5, distance_m=[2, 4], **EIGHT

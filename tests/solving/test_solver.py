@@ -149,6 +149,17 @@ def test_no_tensor_is_made_on_the_default_device_in_shared_slots(small, users):
         assert fd.check(problem, fd.solve(problem, solver).allocation).feasible.all()
 
 
+@pytest.mark.parametrize("knowledge", ["channel", "users"])
+def test_no_tensor_is_made_on_the_default_device_for_real_hardware(knowledge):
+    keys = {"beam": "phased", "phase_bits": 2, "element": "cosine", "antenna_speed_m_per_s": 1}
+    scenario = fd.Scenario.preset("hall", nx=2, nz=2, groups=2, knowledge=knowledge, **keys)
+    plan = {"scattered_starts": 1, "stretched_starts": 1, "passes": 1, "formed_stages": 1}
+    with torch.device("meta"), NoMetaTensors():
+        problem = scenario.problem(user_positions=[[0, 2, 0], [1, 40, 0]], antenna_gains=2.0)
+        solution = fd.solve(problem, fd.Solver(samples=2, plan=plan))
+        assert fd.verdict(problem, solution)["runs"].tolist() == ["yes", "no"]
+
+
 @pytest.mark.parametrize(("preset", "solver"), PAIRS)
 def test_no_tensor_is_made_on_the_default_device(small, preset, solver):
     with torch.device("meta"), NoMetaTensors():

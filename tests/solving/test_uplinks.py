@@ -103,7 +103,7 @@ def test_a_slot_may_not_hold_too_many():
         ),
         (lambda: fd.solve(p := fd.Scenario().sample(1), design=p.replace(access="zf")), "access"),
         (lambda: fd.solve_time_power(torch.ones(1, 2), causal="no"), "causal"),
-        (lambda: fd.solve(fd.Scenario(causal=True, users=201).sample(1)), "causality"),
+        (lambda: fd.solve(fd.Scenario(causal=True, users=257).sample(1)), "causality"),
         (
             lambda: fd.evaluate(p := fd.Scenario(**FEW).sample(1), own_allocation(p, [1, 2, 3, 5])),
             "slot must lie between 0",
