@@ -18,6 +18,7 @@ from fdfans_torch.methods.slots.groupings import all_places, greedy_places
 from fdfans_torch.methods.slots.live_users import for_live_users
 from fdfans_torch.methods.slots.relaxation import dual_bound, in_turn
 from fdfans_torch.methods.slots.standby import only_standby, standby_bound, with_standby
+from fdfans_torch.methods.time_power.one_level import NEARBY_GAP
 from fdfans_torch.methods.time_power.stationary import LAST_GAP, without_slivers
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.assigned_link import AssignedLink, assigned_link
@@ -35,7 +36,6 @@ _ROUGH = Breadth(greedy_places, openings=1, estimated_steps=1, solved_steps=0, g
 _ALL_ESTIMATED = Breadth(all_places, openings=16, estimated_steps=0, trials=8, doubt=0.15)
 _WIDE = Breadth(greedy_places, openings=8, trials=8, doubt=0.15)
 _NARROW = Breadth(greedy_places, openings=2, trials=4, doubt=0.02)
-_NEARBY_GAP = 1e-4
 _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
 
 
@@ -50,7 +50,7 @@ def _breadth(link: AssignedLink) -> Breadth:
 
 def _exact(link: AssignedLink, found: Solved) -> Solved:
     """To the barrier method's last gap."""
-    exact = solved(link, found.schedule, _NEARBY_GAP, LAST_GAP)
+    exact = solved(link, found.schedule, NEARBY_GAP, LAST_GAP)
     return where(exact.merit >= found.merit, exact, found)
 
 
@@ -66,7 +66,7 @@ def _best(link: AssignedLink, live: Tensor, start: Schedule | None) -> Solved:
     if link.limit == 1 or link.receiver.simpler is None:
         return found
     simpler = link.with_receiver(RECEIVERS[link.receiver.simpler])
-    if len(index := indices(found.merit < _loose_bound(simpler, _NEARBY_GAP))) == 0:
+    if len(index := indices(found.merit < _loose_bound(simpler, NEARBY_GAP))) == 0:
         return found
     link, simpler, live = link[index], simpler[index], live[index]
     if simpler.is_plain:
@@ -90,7 +90,7 @@ def _tidy(link: AssignedLink, schedule: Schedule) -> Schedule:
 
 
 def _in_general(
-    link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
+    link: AssignedLink, live: Tensor, start: Scheduled | None = None, *, effort: Effort
 ) -> Scheduled:
     known = None
     if start is not None:
@@ -99,27 +99,22 @@ def _in_general(
     if effort is Effort.ROUGH:
         found = searched(link, live, known, _ROUGH)
     elif effort is Effort.NEARBY and start is not None:
-        found = solved(link, start.schedule, _NEARBY_GAP, LAST_GAP)
+        found = solved(link, start.schedule, NEARBY_GAP, LAST_GAP)
     else:
         found = for_live_users(_best, link, live, known)
     return Scheduled(found.schedule, found.merit, found.multipliers)
 
 
-def _with_standby(
+def _in_runs(
     link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
 ) -> Scheduled:
-    found, hindered = with_standby(link, live, start, effort)
-    if len(index := indices(hindered)) == 0:
-        return found
-    link, own = link[index], found[index]
-    # A nearby schedule keeps the slots that radiate, which the start has and the fast case lacks.
-    given = start[index] if start and effort is Effort.NEARBY else own
-    other = _in_general(link, live[index], given, effort)
-    better = link.standing(other.schedule) >= link.standing(own.schedule)
-    return put(found, index, where(better, other, own))
+    size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // max(link.snr.shape[1], 16) ** 2
+    return in_runs(
+        partial(_in_general, effort=effort), size, link, live, *([start] if start else [])
+    )
 
 
-def _schedule(link: AssignedLink, start: Scheduled | None = None, *, effort: Effort) -> Scheduled:
+def _schedule(link: AssignedLink, start: Scheduled | None, effort: Effort) -> Scheduled:
     required, wanted = link.goal.required, link.weights * (not link.goal.objective.needs_rates)
     wanted = wanted if required is None else wanted + required
     live = (wanted > 0) & (link.snr > 0) & (link.most_harvested() > link.floor())
@@ -129,7 +124,7 @@ def _schedule(link: AssignedLink, start: Scheduled | None = None, *, effort: Eff
     fast = only_standby(link, live)
     parts = [
         method(link[index], live[index], start and start[index], effort)
-        for method, mask in ((_in_general, ~fast), (_with_standby, fast))
+        for method, mask in ((_in_runs, ~fast), (with_standby, fast))
         if len(index := indices(mask))
     ]
     found = Scheduled.cat(parts)[fast.argsort(stable=True).argsort()]
@@ -150,17 +145,16 @@ class AssignedAccess(Access):
         self, link: Link, effort: Effort = Effort.FULL, start: Scheduled | None = None
     ) -> Scheduled:
         """The search proves no bound: a rough schedule gives its merit, and any other infinity."""
-        size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // max(link.snr.shape[1], 16) ** 2
-        return in_runs(partial(_schedule, effort=effort), size, link, *([start] if start else []))
+        return _schedule(AssignedLink.of(link), start, effort)
 
     def bound(self, link: Link, gap: float = 0.0, start: Scheduled | None = None) -> Tensor:
         link = AssignedLink.of(link)
         bound = _loose_bound(link, gap)
         if not (link.limit > 1 or link.consumes):
             return bound
-        tighter, is_tight = standby_bound(link, gap)
-        if len(index := indices(~is_tight)):
-            tighter[index] = tighter[index].fmin(dual_bound(link[index]))
+        tighter = standby_bound(link, gap)
+        if len(index := indices(tighter == math.inf)):
+            tighter[index] = dual_bound(link[index])
         return bound.fmin(tighter)
 
     def relaxation(self, link: Link) -> tuple[Link, Tensor | float]:

@@ -3,7 +3,7 @@
 Nothing is then left to assign. At peak power a user harvests h·E, so its standby power takes the
 fixed part e = standby/h of the energy E, and the program of `time_power/concave.py` stays concave.
 That program keeps max e in slot 0, and takes the harvester as linear. Where either costs anything,
-the barrier method goes on from its schedule. A few users can afford the whole search.
+the barrier method goes on.
 """
 
 import math
@@ -14,7 +14,13 @@ from torch import Tensor
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.slots.assignment import MANY_USERS
 from fdfans_torch.methods.time_power.general import solve
-from fdfans_torch.methods.time_power.one_level import local_optimum, lowest_useful_level
+from fdfans_torch.methods.time_power.one_level import (
+    NEARBY_GAP,
+    best_pattern,
+    local_optimum,
+    lowest_useful_level,
+)
+from fdfans_torch.methods.time_power.stationary import FIRST_GAP
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import indices, put, where
@@ -47,41 +53,57 @@ def _is_unhindered(link: Link, schedule: Schedule) -> Tensor:
     return schedule.time[:, 0] * link.papr - most >= _SPARE * (schedule.spent - most)
 
 
-def standby_bound(link: AssignedLink, gap: float) -> tuple[Tensor, Tensor]:
-    """A bound [B], which is infinite outside this case, and where it is tight [B].
-
-    No power gives a user more than its best efficiency does.
-    """
+def standby_bound(link: AssignedLink, gap: float) -> Tensor:
+    """[B], and infinite outside this case. No power gives more than its best efficiency does."""
     best = link.replace(snr=link.harvest.highest_snr(link.papr) * (link.snr > 0))
     live = ((best.weights > 0) | best.goal.needed()) & (best.snr > 0)
-    bound, is_tight = torch.full_like(link.papr, math.inf), only_standby(best, live)
-    if len(index := indices(is_tight)):
+    bound = torch.full_like(link.papr, math.inf)
+    if len(index := indices(only_standby(best, live))):
         plain = _drained(best[index], live[index])
-        found = solve(plain, max(gap, _GAPS[Effort.FULL]), None, Effort.ROUGH)
-        bound[index], is_tight[index] = found.bound, _is_unhindered(plain, found.schedule)
-    return bound, is_tight
+        bound[index] = solve(plain, max(gap, _GAPS[Effort.FULL]), None, Effort.ROUGH).bound
+    return bound
+
+
+def _from_patterns(link: AssignedLink, plain: Link, spent: Tensor) -> Scheduled:
+    """Which slots should radiate is told by the gains that are left at the energy `spent` [B]."""
+    assert plain.drain is not None
+    net = plain.replace(snr=plain.snr * (1 - plain.drain / spent[:, None]), drain=None)
+    first = solve(net, _GAPS[Effort.ROUGH], None, Effort.ROUGH).schedule
+    found = best_pattern(link, link.papr, first)
+    return found.replace(schedule=found.schedule.assigned())
 
 
 def with_standby(
     link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
-) -> tuple[Scheduled, Tensor]:
-    """User k has slot k, if it is live. The mask [B] says where to seek slots that radiate."""
+) -> Scheduled:
+    """User k has slot k."""
     plain = _drained(link, live)
     start = start and start.replace(schedule=start.schedule.by_user())
     found = solve(plain, _GAPS[effort], start, effort)
-    schedule, (slot, order) = found.schedule, found.schedule.assignment
-    found = found.replace(schedule=schedule.replace(slot=slot * live, order=order))
+    found = found.replace(schedule=(schedule := found.schedule).assigned())
     if effort is Effort.ROUGH:
-        return found, torch.zeros_like(live[:, 0])
-    short, merit = ~_is_unhindered(plain, schedule), link.standing(found.schedule)
-    searched = short & (live.sum(1) <= MANY_USERS)
+        return found
+    short, merit = ~_is_unhindered(plain, schedule), link.standing(schedule)
     if not link.harvest.harvester.is_linear:
         hoped = plain.standing(schedule)
         short |= merit < hoped - _CLOSED_GAP * hoped.abs()
         short |= lowest_useful_level(link) < link.papr
-    if len(index := indices(short & ~searched)):
-        some, own = link[index], found[index]
-        other = local_optimum(some, own.schedule).replace(bound=own.bound)
-        better = some.standing(other.schedule) >= merit[index]
-        found = put(found, index, where(better, other, own))
-    return found, searched
+    short &= live.any(1)
+    # A nearby schedule keeps the start's slots that radiate. So does one of many users whose
+    # rates cannot be met, as in most trials of admission control.
+    near, gap = (start, NEARBY_GAP) if start and effort is Effort.NEARBY else (found, FIRST_GAP)
+    wide = ((live.sum(1) <= MANY_USERS) | (found.bound > 0)) & (near is found)
+    if len(index := indices(short & ~wide)):
+        other = local_optimum(link[index], near.schedule[index].assigned(), gap)
+        found = _or_better(link, found, index, other)
+    if len(index := indices(short & wide)):
+        other = _from_patterns(link[index], plain[index], schedule.spent[index])
+        found = _or_better(link, found, index, other)
+    return found
+
+
+def _or_better(link: Link, found: Scheduled, index: Tensor, other: Scheduled) -> Scheduled:
+    """With the `other` for those of the instances `index` where it is no worse."""
+    link, own = link[index], found[index]
+    better = link.standing(other.schedule) >= link.standing(own.schedule)
+    return put(found, index, where(better, other.replace(bound=own.bound), own))

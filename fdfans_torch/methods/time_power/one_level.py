@@ -23,7 +23,7 @@ from fdfans_torch.objectives.objective import Terms
 Linear = Callable[[Link, Effort, Scheduled | None], Scheduled]
 
 _LOWEST_LEVEL = 1e-10  # of the peak
-_NEARBY_GAP = 1e-4
+NEARBY_GAP = 1e-4
 _LEVELS, _ZOOMS = 7, 2  # of one grid, and how many grids
 _CLOSED_GAP = 2e-7
 
@@ -76,7 +76,7 @@ def local_optimum(link: Link, start: Schedule, gap: float = FIRST_GAP) -> Schedu
     return Scheduled(without_slivers(link, found.schedule), link.papr * math.inf, multipliers)
 
 
-def _best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:
+def best_pattern(link: Link, level: Tensor, start: Schedule) -> Scheduled:
     """The best local optimum near a schedule [B] of the linear link at this level [B]."""
     peak = level.clamp(min=1)
     patterns = on_off_patterns(start.levels(peak)[:, 1:], link.snr)
@@ -104,9 +104,9 @@ def schedule(link: Link, effort: Effort, start: Scheduled | None, linear: Linear
     if len(index) == 0:
         return best
     if start and effort is Effort.NEARBY:
-        found = local_optimum(link[index], start.schedule[index], _NEARBY_GAP)
+        found = local_optimum(link[index], start.schedule[index], NEARBY_GAP)
     else:
-        found = _best_pattern(link[index], level[index], first.schedule[index])
+        found = best_pattern(link[index], level[index], first.schedule[index])
     own = best[index]
     multipliers = found.multipliers.replace(prices=own.multipliers.prices)
     found = Scheduled(found.schedule, own.bound, multipliers)

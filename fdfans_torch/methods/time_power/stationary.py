@@ -212,14 +212,13 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
     return _Iterate(*(choose(state.done, *pair) for pair in zip(state, new, strict=True)))
 
 
-def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
-    """From a point x inside both budgets."""
-    gap = torch.full_like(fixed.enough, first_gap)
+def _maximise(fixed: _Fixed, point: Tensor, gap: Tensor) -> _Iterate:
+    """From a point x inside both budgets, and the first gaps [B]."""
     rates = fixed.exact.rates(point, gap**_WIDTH_EXPONENT)
     share = _least_share(fixed.program, rates)
     level = share.nan_to_num(posinf=0.0) * (1 - gap)
     needed = _needed(fixed, level)
-    surplus = (needed - rates[:, None]).maximum(first_gap * needed)
+    surplus = (needed - rates[:, None]).maximum(gap[:, None, None] * needed)
     slacks, _, energy = _slacks(fixed, point, level, surplus, rates)
     targets, *_ = _targets(fixed, level, rates, energy, gap)
     # Without a user there is nothing to gain.
@@ -228,16 +227,23 @@ def _maximise(fixed: _Fixed, point: Tensor, first_gap: float) -> _Iterate:
     return iterate(_step, start, fixed, limit=_ITERATIONS)
 
 
-def _interior(link: AssignedLink, start: Schedule, first_gap: float) -> Tensor:
-    """x near a schedule, with positive times in slot 0 and in those of its users."""
-    (slot, _), papr, harvest = start.assignment, link.papr, link.harvest
+def _spare(link: AssignedLink, slot: Tensor) -> Tensor:
+    """The share [B] of the peak power that the neediest sender could do without.
+
+    A user who gets nothing to send with has no slope that leads back. So neither the step inside
+    nor the averaging of the harvester's floor may take that much.
+    """
+    received, shares, _, harvester = vars(link.harvest).values()
+    brightest = received.where(shares[:, None] > 0, 0.0).amax(2) * link.papr[:, None]
+    spare = 1 - harvester.sensitivity / brightest
+    spare = spare * (1 - link.floor() / link.most_harvested()) if link.consumes else spare
+    return spare.where(slot > 0, 1.0).amin(1)
+
+
+def _interior(link: AssignedLink, start: Schedule, gap: Tensor) -> Tensor:
+    """x near a schedule, with positive times in slot 0 and in its users'. `gap` [B, 1] inside."""
+    (slot, _), papr = start.assignment, link.papr
     used = torch.zeros_like(start.time).scatter_(1, pad(slot, (1, 0)), 1.0)
-    # A user who gets nothing to send with has no slope that leads back, so the step inside is
-    # shorter than what any user has to spare.
-    brightest = harvest.received.where(harvest.shares[:, None] > 0, 0.0).amax(2) * papr[:, None]
-    needed = harvest.harvester.sensitivity / brightest
-    needed = needed.maximum(link.floor() / link.most_harvested()) if link.consumes else needed
-    gap = ((1 - needed.where(slot > 0, 0.0).amax(1, True)) / 8).clamp(LAST_GAP, first_gap)
     levels = start.relative_power / papr[:, None]
     levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1).minimum(1 - gap)
     least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.sum(1, True)
@@ -259,7 +265,10 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     start = link.affordable(start.replace(slot=slot)).replace(slot=start.slot)
     # The slots after the last user's are left out, which makes each step cheaper.
     inner = Schedule(start.time[:, :count], start.relative_power[:, :count], slot, order)
-    point = _interior(link, inner, gap)
+    spare, first = _spare(link, slot), torch.full_like(link.papr, gap)
+    point = _interior(link, inner, (spare / 8).clamp(LAST_GAP, gap)[:, None])
+    if link.consumes:
+        first = ((spare.relu() / 4) ** (1 / _WIDTH_EXPONENT)).clamp(min(last_gap, gap), gap)
     exact = ExactRates.of(link, inner, point.chunk(2, 1)[1] > 0)
 
     def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
@@ -275,7 +284,7 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     if required is not None:
         # A first phase raises the share of the required rates that all users have, up to 1.
         sharing = Program.of(link.goal.terms, level=floors)
-        shared = _maximise(fixed_for(sharing, 0 * floors, 1.0), point, gap)
+        shared = _maximise(fixed_for(sharing, 0 * floors, 1.0), point, first)
         best, rates = shared.point, exact.rates(shared.point, shared.gap**_WIDTH_EXPONENT)
         index = indices(reached := _least_share(sharing, rates) > 1)
         # Where the rates cannot be met, only their share counts.
@@ -284,7 +293,7 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
         # Its steps are long, so a start that met the rates before it was moved inside stays.
         met = _least_share(sharing, exact.rates(point, 0 * link.papr + LAST_WIDTH)) > 1 - 4 * gap
         point = choose(met, point, best)
-    found = _maximise(select(fixed, index, 0), point[index], gap)
+    found = _maximise(select(fixed, index, 0), point[index], first[index])
     point = best.index_copy(0, index, found.point)
     dual = torch.zeros_like(fixed.counted).index_copy(0, index, found.dual)
 
