@@ -40,3 +40,8 @@ class Alone(NamedTuple):
         harvested = (mean * harvester.best_efficiency(peak)).minimum(harvester.envelope(mean))
         snr = unit_link(problem).snr * up / budget * (harvested - problem.standby_power).relu()
         return cls(peak, harvested, snr.log1p() / NATS_PER_BIT)
+
+    def needs(self, problem: Problem) -> tuple[Tensor, Tensor]:
+        """The shares of that harvest and of that rate which each user needs."""
+        required = problem.required_rates / problem.bandwidth
+        return problem.standby_power / self.harvested, required / self.rate

@@ -76,12 +76,12 @@ def ranks_at(
     The costs are those on any `typical` channel.
     """
     could = running(problem, (alone := Alone.at(problem, layout)).rate)
-    could &= (required := problem.required_rates / problem.bandwidth) > 0
+    could &= (wanted := problem.required_rates > 0)
     alone = alone if typical is None else Alone.at(typical, layout)
-    cost = (problem.standby_power / alone.harvested + required / alone.rate).nan_to_num(math.inf)
+    cost = torch.add(*alone.needs(problem)).nan_to_num(math.inf)
     # Equal costs are infinite, and such users are in the order in which they would wake.
     order = alone.peak.argsort(dim=1, descending=True, stable=True)
-    for key in (cost, required == 0, ~could):
+    for key in (cost, ~wanted, ~could):
         order = order.gather(1, key.gather(1, order).argsort(dim=1, stable=True))
     return order.argsort(1), could.sum(1)
 

@@ -32,6 +32,10 @@ def test_the_count_is_that_of_an_enumeration_of_all_sets():
         > count(problem, fd.solve(problem.replace(serve_most=False), AT_REST)).sum()
     )
     assert (found.status == "converged").all() and (found.value <= found.time_power_bound).all()
+    sensors = fd.verdict(problem, found)
+    left = sensors["could_run_alone"] == "yes"
+    assert set(sensors["reason"][left]) == {"misses its rate"}
+    assert ((sensors["shortfall_db"][left] > 1) & (sensors["shortfall_db"][left] < 7)).all()
     torch.testing.assert_close(found.history[:, -1], found.value)
     with pytest.raises(fd.InputError, match="serve_most had to choose"):
         fd.solve(problem, AT_REST, differentiable=True)

@@ -51,14 +51,21 @@ def _first_lack(
 
 
 def _draws(problem: Problem, solution: Solution) -> _Draws:
-    """The beams ignore a sensor that cannot run, so what it lacks is that of its best case."""
+    """The beams ignore a sensor that is not served, so its own figures would say nothing.
+
+    One that cannot run lacks what its best case does. One that could lacks the room: the factor by
+    which it would add to the needs of those who run.
+    """
     metrics, alone = metrics_of(problem, solution), Alone.at(problem, solution.allocation.layout)
     got = peak_received_power(problem, solution.allocation), metrics.harvested_power, metrics.rates
-    could = running(problem, alone.rate)
-    lack = _first_lack(
-        problem, *(each.where(could, best) for each, best in zip(got, alone, strict=True))
-    )
-    return _Draws(running(problem, metrics.rates), *lack, could, *got[1:])
+    runs, could = running(problem, metrics.rates), running(problem, alone.rate)
+    figures = (each.where(could, best) for each, best in zip(got, alone, strict=True))
+    (reason, shortfall), (energy, time) = _first_lack(problem, *figures), alone.needs(problem)
+    room = (energy + time) / (energy + time).where(runs, 0.0).sum(1, keepdim=True)
+    crowded = could & (metrics.rates == 0) & (room > 0) & room.isfinite()
+    reason = (1 + (time > energy)).where(crowded, reason)
+    shortfall = (10 * (1 + room).log10()).where(crowded, shortfall)
+    return _Draws(runs, reason, shortfall, could, *got[1:])
 
 
 @dataclass(frozen=True, eq=False)
