@@ -35,7 +35,8 @@ def test_the_count_is_that_of_an_enumeration_of_all_sets():
     sensors = fd.verdict(problem, found)
     left = sensors["could_run_alone"] == "yes"
     assert set(sensors["reason"][left]) == {"misses its rate"}
-    assert ((sensors["shortfall_db"][left] > 1) & (sensors["shortfall_db"][left] < 7)).all()
+    beside = left & (count(problem, found) > 0).repeat_interleave(5).numpy()
+    assert ((sensors["shortfall_db"][beside] > 1) & (sensors["shortfall_db"][beside] < 7)).all()
     torch.testing.assert_close(found.history[:, -1], found.value)
     with pytest.raises(fd.InputError, match="serve_most had to choose"):
         fd.solve(problem, AT_REST, differentiable=True)

@@ -62,8 +62,8 @@ def _draws(problem: Problem, solution: Solution) -> _Draws:
     figures = (each.where(could, best) for each, best in zip(got, alone, strict=True))
     (reason, shortfall), (energy, time) = _first_lack(problem, *figures), alone.needs(problem)
     room = (energy + time) / (energy + time).where(runs, 0.0).sum(1, keepdim=True)
-    crowded = could & (metrics.rates == 0) & (room > 0) & room.isfinite()
-    reason = (1 + (time > energy)).where(crowded, reason)
+    crowded, room = could & (metrics.rates == 0), room.where(room > 0, math.inf)
+    reason = (1 + (time >= energy)).where(crowded, reason)
     shortfall = (10 * (1 + room).log10()).where(crowded, shortfall)
     return _Draws(runs, reason, shortfall, could, *got[1:])
 
