@@ -14,6 +14,8 @@ from fdfans_torch.model.allocation import Allocation, Layout, Solution
 from fdfans_torch.model.constraints import check
 from fdfans_torch.model.metrics import evaluate
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.objectives.own import Objective
+from fdfans_torch.physics.harvesters.own import Harvester
 from fdfans_torch.plots.plot import plot
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.solving.schedules import solve_time_power
@@ -26,8 +28,10 @@ from fdfans_torch.warm_start.start import WarmStart
 __all__ = [
     "Allocation",
     "Context",
+    "Harvester",
     "InputError",
     "Layout",
+    "Objective",
     "Problem",
     "Scenario",
     "Solution",

@@ -21,8 +21,10 @@ MEMBERS = {
     "Solution": BATCH + "allocation rates wsr time_power_bound upper_bound rest_wsr history "
     "iterations status proposals scheme provenance value rest_value",
     "Solver": "preset replace time_power positions roles beams wavefront thorough options plan "
-    "samples rounds tolerance seed compile batch_size",
+    "samples rounds tolerance patience seed compile batch_size",
     "WarmStart": "load",
+    "Harvester": "power",
+    "Objective": "value",
 }
 PROBLEM = fd.Scenario(nx=2, nz=2, groups=2, users=2).sample(3)
 

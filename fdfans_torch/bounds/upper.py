@@ -16,6 +16,7 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_beams
 from fdfans_torch.numerics.batch import indices
+from fdfans_torch.objectives import objective_named
 
 # Stopping early only loosens a bound, and by far less than its best cases do.
 _GAP = 1e-4
@@ -34,8 +35,10 @@ def upper_bound(
     """On the merit, [B]. With many paths, or if `thorough`, it also looks at the field's peaks.
 
     A good candidate `near` gives the prices to begin at, and those at which the beams of a fixed
-    array are bounded.
+    array are bounded. For a user's own objective it is infinite.
     """
+    if not objective_named(problem.objective).is_exact:
+        return torch.full_like(problem.p_avg, torch.inf)
     access, (whole, scale, most) = access_of(problem), best_link(problem, scheme)
     whole = whole.harmless(whole.valid())
     bound = access.bound(whole, _GAP, near.scheduled if near else None)

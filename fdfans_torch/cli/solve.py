@@ -101,7 +101,7 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
 
     files = [name for names in _files(settings, is_site) for name in names if name != CONFIG]
     sources = settings.input, settings.stations, settings.warm_start, settings.scenario.harvester
-    read = fingerprints(settings.solver, *sources)
+    read = fingerprints(settings.solver, *sources, settings.scenario.objective)
     record = SettingsRecord(settings.config(), files, read, scratch=[_CHUNKS, *planning.files])
     with open_run(output, record, ranks) as (folder, finished):
         findings: dict[str, Any] = {}

@@ -30,6 +30,7 @@ class Context(Batch):
     incumbent: Candidate | None
     scheme_definition: Scheme
     seed: int
+    is_patient: bool = False  # whether a round without gain is followed by another
 
     @property
     def scheme(self) -> str:

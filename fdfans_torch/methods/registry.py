@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from fdfans_torch.methods.access import Effort, ScheduleMethod
-from fdfans_torch.methods.baselines import paper_positions, paper_roles, particle_swarm, random
+from fdfans_torch.methods.baselines import (
+    alternating_selection,
+    paper_positions,
+    paper_roles,
+    particle_swarm,
+    random,
+)
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.time_power import equal
 from fdfans_torch.methods.time_power import paper as paper_time_power
@@ -37,6 +43,7 @@ POSITIONS: dict[str, Method[LayoutMethod | None]] = {
     "gradient": _SEARCH,
     "paper": Method(paper_positions.propose, any_system=False),
     "particle_swarm": Method(particle_swarm.propose, particle_swarm.OPTIONS),
+    "alternating_selection": Method(alternating_selection.propose, alternating_selection.OPTIONS),
     "random": Method(random.propose),
 }
 ROLES: dict[str, Method[LayoutMethod | None]] = {

@@ -1,7 +1,6 @@
 """How to solve: which method runs each block, and for how long."""
 
 import dataclasses
-import re
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -13,14 +12,13 @@ from fdfans_torch.physics.channel import WAVEFRONTS
 from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.limits import LARGEST_SEED, MOST_SAMPLES
 from fdfans_torch.support.presets import preset_values
-from fdfans_torch.support.user_code import method_name
+from fdfans_torch.support.user_code import is_import_path, method_name
 
 _LARGEST_SETTING = 10**18
-_IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")
 
 
 def _is_own(choice: object) -> bool:
-    return callable(choice) or bool(_IMPORT_PATH.fullmatch(str(choice)))
+    return callable(choice) or is_import_path(choice)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -37,7 +35,8 @@ class Solver:
         samples: how many channels a layout serves if it may not see the true one, or "auto".
         options: for the methods, which find them in `context.options`.
         rounds: the most rounds of the alternation.
-        tolerance: a round that gains less than this share of the value is the last.
+        tolerance: a round that gains less than this share of the value gains nothing.
+        patience: after so many rounds in a row that gain nothing, an instance stops.
         seed: of methods that draw random numbers, beside each instance's id.
         compile: whether to fuse the kernels: True, False, or "auto" for where it pays.
         batch_size: how many instances are solved together, or "auto".
@@ -54,6 +53,7 @@ class Solver:
     plan: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     rounds: int = 50
     tolerance: float = 1e-4
+    patience: int = 1
     seed: int = 0
     compile: bool | str = "auto"
     batch_size: int | str = "auto"
@@ -74,6 +74,7 @@ class Solver:
             require_number("solver.samples", self.samples, 1, MOST_SAMPLES, whole=True)
         require_number("solver.rounds", self.rounds, 1, _LARGEST_SETTING, whole=True)
         require_number("solver.tolerance", self.tolerance, 0, _LARGEST_SETTING)
+        require_number("solver.patience", self.patience, 1, _LARGEST_SETTING, whole=True)
         require_number("seed", self.seed, 0, LARGEST_SEED, whole=True)
         if not isinstance(self.compile, bool) and self.compile != "auto":
             raise InputError(f"compile cannot be {self.compile!r}. Allowed: auto, true, false.")
@@ -94,7 +95,7 @@ class Solver:
 
 def following(solver: Solver) -> Solver:
     """The solver of beams, time and power alone."""
-    return solver.replace(positions="none", roles="none", plan={}, thorough=False)
+    return solver.replace(positions="none", roles="none", plan={}, thorough=False, patience=1)
 
 
 def solver_record(solver: Solver) -> dict[str, Any]:

@@ -5,12 +5,17 @@ energy of the whole block may be spent in it. So its budget of mean power is b =
 unless the peak is lower.
 """
 
+import math
+from functools import partial
 from typing import NamedTuple, Self
 
+import torch
 from torch import Tensor
 
 from fdfans_torch.methods.access import Access, Effort, Scheduled, ScheduleMethod
+from fdfans_torch.methods.stand_in import by_stand_in
 from fdfans_torch.model.link import Link, Schedule
+from fdfans_torch.objectives.own import Own
 
 
 class Stretch(NamedTuple):
@@ -48,6 +53,11 @@ def schedule_in_time_budget(
     access: Access, link: Link, effort: Effort | ScheduleMethod, start: Scheduled | None = None
 ) -> Scheduled:
     """As `Access.schedule`. A baseline may stand in for the effort."""
+    if isinstance(own := link.goal.objective, Own):
+        solve = partial(schedule_in_time_budget, access)
+        if isinstance(effort, Effort):
+            return by_stand_in(own, link, solve, effort, start)
+        return by_stand_in(own, link, lambda some, *_: solve(some, effort), Effort.NEARBY, None)
     if link.time_budget is None:
         return access.schedule(link, effort, start) if isinstance(effort, Effort) else effort(link)
     stretch = Stretch.of(link)
@@ -57,7 +67,9 @@ def schedule_in_time_budget(
 
 
 def bound_in_time_budget(access: Access, link: Link, start: Scheduled) -> Tensor:
-    """As `Access.bound`, [B]."""
+    """As `Access.bound`, [B]. It is infinite where none can be proven."""
+    if not link.goal.objective.is_exact:
+        return torch.full_like(link.papr, math.inf)
     stretch = Stretch.of(link)
     start = start.replace(schedule=stretch.inward(start.schedule))
     return stretch.merit(access.bound(stretch.whole, start=start))

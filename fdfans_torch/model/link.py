@@ -15,7 +15,7 @@ from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.numerics.batch import Batch, map_tensors, where
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.objectives.objective import Terms
 from fdfans_torch.physics.beams.beam import Downlink
@@ -274,7 +274,7 @@ def goal_of(problem: Problem) -> Goal:
     relative = (
         amount / budget for amount in (problem.circuit_power, problem.p_avg, problem.bandwidth)
     )
-    objective, required = OBJECTIVES[problem.objective], None
+    objective, required = objective_named(problem.objective).for_users(problem.users), None
     if problem.enforce_rates or objective.needs_rates:
         required = problem.required_rates.where(problem.user_mask, 0.0) / problem.bandwidth
     return Goal(objective, Terms(problem.weights, *relative), required)

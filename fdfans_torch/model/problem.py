@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from fdfans_torch.model.prior import Prior
 from fdfans_torch.model.ranges import RANGES, require_range
 from fdfans_torch.model.tracking import Original, is_tracked, originals_of, require_current
 from fdfans_torch.numerics.batch import Batch, as_tensor, columns_of
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named, own
 from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.beams.beam import Beam
@@ -28,6 +28,8 @@ from fdfans_torch.physics.elements import ELEMENTS
 from fdfans_torch.physics.elements.element import Element
 from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.harvesters.linear import Linear
+from fdfans_torch.physics.harvesters.own import Harvester as OwnHarvester
+from fdfans_torch.physics.harvesters.own import sampled
 from fdfans_torch.physics.receivers import require_access
 from fdfans_torch.support.errors import InputError, require_choice, require_number, require_type
 from fdfans_torch.support.limits import MOST_PHASE_BITS, require_sizes
@@ -69,7 +71,8 @@ class Problem(Batch):
         bandwidth, circuit_power: Hz and W.
         wavefront: what `channel` and `evaluate` assume: "exact", "fresnel" or "planar".
             `solve` designs on it, and scores on the exact one.
-        objective, beam, access, element: their names, as in a scenario.
+        objective, beam, access, element: their names, as in a scenario. `replace` also takes an
+            `Objective` of your own, and a `Harvester`.
         element_exponent: q of a cosine element, whose pattern is not in `source_gains`.
         phase_bits: of the phase shifters under the beam "phased". None is any phase.
         eirp_limit: None, or W. Under a scheme it lowers `p_peak`, and `p_avg` with it.
@@ -112,7 +115,7 @@ class Problem(Batch):
     bandwidth: float
     circuit_power: float
     wavefront: str = "exact"
-    objective: str = "wsr"
+    objective: str | own.Own = "wsr"
     enforce_rates: bool = False
     beam: str = "ideal"
     harvester: Harvester = dataclasses.field(default_factory=Linear)
@@ -144,7 +147,12 @@ class Problem(Batch):
     def __post_init__(self) -> None:
         require_choice("si_model", self.si_model, SI_MODELS)
         require_choice("wavefront", self.wavefront, WAVEFRONTS)
-        require_choice("objective", self.objective, OBJECTIVES)
+        if isinstance(objective := self.objective, own.Objective):
+            objective = own.own_objective(objective)
+        vars(self)["objective"] = objective
+        objective_named(objective)  # refuses what is none
+        if isinstance(harvester := cast(object, self.harvester), OwnHarvester):
+            vars(self)["harvester"] = sampled(harvester)
         require_type("enforce_rates", self.enforce_rates, bool)
         require_choice("beam", self.beam, BEAMS)
         require_type("harvester", self.harvester, Harvester)

@@ -81,6 +81,10 @@ class Objective(ABC):
     curvature: ClassVar[float] = 0.0
     # If all rates and all mean powers are a times as high, the value is a to this power as high.
     degree: ClassVar[int] = 1
+    # Whether its `program` has the value's own maximisers, and so proves its `bound`.
+    is_exact: ClassVar[bool] = True
+    # The objectives between which it lies. Their answers are starts of its own search.
+    neighbours: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def value(self, terms: Terms, rates: Tensor, spent: Tensor) -> Tensor:
@@ -100,6 +104,10 @@ class Objective(ABC):
         Only a value that has a kink there needs more than itself.
         """
         return self.value(terms, rates, spent)
+
+    def for_users(self, count: int) -> "Objective":
+        """For problems with so many users."""
+        return self
 
     def require_optimum(self, terms: Terms) -> None:
         """Raise an `InputError` for terms under which no schedule is best."""

@@ -7,7 +7,7 @@ from fdfans_torch.io.reports.figures import axis_label, improvement, short_name,
 from fdfans_torch.io.reports.readable import antennas_move
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.plots.style import BLUE, GREY, SKY, VERMILION, Picture
 
 _MOST_CURVES = 50
@@ -20,7 +20,7 @@ def convergence_figure(problem: Problem, solution: Solution, instances: int = 0)
     `instances` is the size of the run, where the solution is only its first part.
     """
     history = solution.history[:, : int(solution.iterations.max()) + 1]
-    objective, levels = OBJECTIVES[problem.objective], shown(problem, history)
+    objective, levels = objective_named(problem.objective), shown(problem, history)
     # In decibels an instance has no figure, and so no start, until it meets its required rates.
     known = levels.isfinite()
     start = history.gather(1, known.int().argmax(1, keepdim=True))
@@ -35,12 +35,13 @@ def convergence_figure(problem: Problem, solution: Solution, instances: int = 0)
         (f"bound {scope}", solution.upper_bound, VERMILION, "--"),
     ):
         mean = float(shown(problem, bound)[known[:, -1]].nanmean())
-        level.axhline(mean, color=colour, linestyle=line, label=label)
+        if objective.is_exact:
+            level.axhline(mean, color=colour, linestyle=line, label=label)
     level.set_ylabel(axis_label(objective))
     curves = gain.plot(rounds, gains[:_MOST_CURVES].T.tolist(), color=SKY, lw=0.6, alpha=0.7)
     curves[0].set_label("each instance" if len(gains) == len(curves) else f"first {len(curves)}")
     gain.plot(rounds, gains.nanmean(0).tolist(), "o-", color=BLUE, ms=4)
-    gain.set_ylabel(f"gain over the start ({objective.difference_unit})")
+    gain.set_ylabel(f"gain over the start ({objective.difference_unit})".removesuffix(" ()"))
     span = _LEAST_SPAN * abs(level.get_ylim()[1])
     for axes in (level, gain):
         low, high = axes.get_ylim()

@@ -12,7 +12,7 @@ from fdfans_torch.io.reports.quantities import quantity
 from fdfans_torch.model.allocation import Layout, Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.plots.room import draw_room
 from fdfans_torch.plots.style import BLUE, GREEN, GREY, MILLIMETRES, VERMILION, Picture, shortened
 
@@ -34,7 +34,7 @@ def layout_figure(problem: Problem, solution: Solution) -> Figure:
 def _outcome(problem: Problem, solution: Solution) -> str:
     if solution.status[0] == "infeasible":
         return "required rates not met"
-    objective, value = OBJECTIVES[problem.objective], float(shown(problem, solution.value))
+    objective, value = objective_named(problem.objective), float(shown(problem, solution.value))
     return f"{short_name(objective)} {quantity(value, objective.unit, 4)}"
 
 

@@ -11,6 +11,7 @@ from fdfans_torch.model.gains import Gains, channel_at, gains_of
 from fdfans_torch.model.link import Schedule, link_at, whole_schedule
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.objectives import objective_named
 
 
 def role_prices(problem: Problem, solution: Solution) -> tuple[Tensor, Tensor]:
@@ -22,6 +23,8 @@ def role_prices(problem: Problem, solution: Solution) -> tuple[Tensor, Tensor]:
     layout, scheme = solution.allocation.layout, find_scheme(solution.scheme)
     gains, schedule = gains_of(problem, layout), whole_schedule(problem, solution.allocation)
     # A rough schedule leaves out a user without a channel, who would take all the weight.
+    if not objective_named(problem.objective).is_exact:  # whose code a stored result lacks
+        problem = problem.replace(objective="proportional")
     rough = evaluate(problem, layout, scheme, Effort.ROUGH, gains=gains)
     weights = rough.scheduled.multipliers.weights
     with torch.enable_grad():

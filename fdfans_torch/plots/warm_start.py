@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from fdfans_torch.io.reports.figures import axis_label
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.plots.layout import layouts_figure
 from fdfans_torch.plots.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, Picture
 
 
 def trials_figure(report: Mapping[str, Any]) -> Figure:
     """Each start's final value against its time, from the content of `report.json`."""
-    rows, objective = report["test"], OBJECTIVES[report["objective"]]
+    rows, objective = report["test"], objective_named(report["objective"])
     figure = Picture(figsize=(7.2, 3.8))
     axes = figure.subplots()
     looks = zip(cycle("*osD^vPX"), cycle(("black", VERMILION, BLUE, GREY, GREEN, ORANGE, SKY)))

@@ -13,6 +13,7 @@ from types import ModuleType
 from fdfans_torch.methods.registry import LAYOUT_BLOCKS
 from fdfans_torch.methods.settings import Solver, layout_methods, solver_record
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.support.user_code import is_import_path
 
 CONTENT, SOURCE = "the content of ", "the source of "
 _LIBRARIES = (
@@ -24,16 +25,20 @@ _LIBRARIES = (
 
 
 def fingerprints(solver: Solver, *names: str | None) -> dict[str, str]:
-    """Of the user's own methods, and of those names that are files. The keys suit a message."""
+    """Of the user's own methods, and of the names that are files or code. Keys suit a message."""
     files = {CONTENT + name: Path(name).expanduser() for name in names if name}
-    files |= {SOURCE + module: file for module, file in method_files(solver).items()}
+    files |= {SOURCE + module: file for module, file in method_files(solver, *names).items()}
     return {key: _digest(file) for key, file in files.items() if file.is_file()}
 
 
-def method_files(solver: Solver) -> dict[str, Path]:
-    """By module: the files of the user's methods, and all that they import but for libraries."""
+def method_files(solver: Solver, *pieces: object) -> dict[str, Path]:
+    """By module: the files of the user's methods, and all that they import but for libraries.
+
+    So too for those `pieces` that are named as `module:name`, and have been imported.
+    """
     layout_methods(solver, find_scheme("fd_fans"))  # imports them
-    methods = (solver_record(solver)[block] for block in LAYOUT_BLOCKS)
+    methods = [solver_record(solver)[block] for block in LAYOUT_BLOCKS]
+    methods += filter(is_import_path, pieces)
     named = [name.partition(":")[0] for name in methods if ":" in name]
     modules, files = list(named), {}
     for name in modules:  # which grows

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from fdfans_torch.methods.settings import Solver
+from fdfans_torch.objectives.own import Own
+from fdfans_torch.physics.harvesters.own import Sampled
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError, require_choice, require_number
@@ -81,6 +83,8 @@ class Settings:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Own | Sampled):
+        return value.name
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if callable(value):

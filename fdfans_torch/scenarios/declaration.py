@@ -11,7 +11,10 @@ import numpy as np
 from torch import Tensor
 
 from fdfans_torch.model.tracking import is_tracked
+from fdfans_torch.objectives.own import Own
+from fdfans_torch.physics.harvesters.own import Sampled
 from fdfans_torch.support.errors import InputError, Number, unknown_choice
+from fdfans_torch.support.user_code import is_import_path
 
 # "each" is one number for all users, or a list with one for each. "path" is a file's.
 Form = Literal["number", "each", "sides", "range", "vector", "path"]
@@ -37,17 +40,21 @@ class Key:
     number: Number | None
     form: Form
     words: Collection[str | bool | None]
+    piece: type | None  # the class of a user's own that it takes, or names as `module:Class`
 
     @property
     def allowed(self) -> str:
         """The accepted values, for the help and the docs."""
         numbers = [self.number.limits] if self.number else []
-        return ", ".join([*numbers, *map(as_text, self.words), *["a path"] * (self.form == "path")])
+        others = ["a path"] * (self.form == "path") + ["package.module:Class"] * bool(self.piece)
+        return ", ".join([*numbers, *map(as_text, self.words), *others])
 
     def names_file(self, value: Any) -> bool:
         """Whether the value is a path. A bare word that names no file is a misspelt choice."""
         if self.form != "path" or not isinstance(value, str) or value in self.words:
             return False
+        if is_import_path(value):
+            return Path(value).is_file()
         return not re.fullmatch(r"[\w -]{0,60}", value) or Path(value).is_file()
 
     def checked(self, name: str, value: Any) -> Any:
@@ -57,6 +64,10 @@ class Key:
                 f"{name} takes plain numbers, and a tensor would lose its slope there. Give the "
                 "tensor to the problem instead, in SI units, as in problem.replace(p_avg=watts)."
             )
+        if self.piece and (isinstance(value, self.piece | Own | Sampled) or is_import_path(value)):
+            return value
+        if self.piece and isinstance(value, type) and issubclass(value, self.piece):
+            raise InputError(f"{name} takes an object of the class: write {value.__name__}().")
         value = value.tolist() if isinstance(value, np.ndarray | np.generic | Tensor) else value
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
         if (isinstance(value, str | bool | None) and value in self.words) or self.names_file(value):
@@ -88,6 +99,7 @@ def key(
     form: Form = "number",
     *,
     words: Collection[str | bool | None] = (),
+    piece: type | None = None,
 ) -> Any:
     """A dataclass's field that is a key.
 
@@ -97,8 +109,11 @@ def key(
         number: the numbers that it accepts, if any.
         form: whether it takes one of them or a list.
         words: what it accepts in place of a number. A family's registry may stand here.
+        piece: the base class of a user's own member of that family.
     """
-    return dataclasses.field(default=default, metadata={"key": Key(help, number, form, words)})
+    return dataclasses.field(
+        default=default, metadata={"key": Key(help, number, form, words, piece)}
+    )
 
 
 def declared(kind: Any) -> dict[str, Key]:

@@ -10,7 +10,7 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.keyed_random import uniform
 from fdfans_torch.physics import units
 from fdfans_torch.scenarios.declaration import declared
-from fdfans_torch.scenarios.keys import Keys, harvester_of, loss_at_one_metre_db
+from fdfans_torch.scenarios.keys import Keys, harvester_of, loss_at_one_metre_db, objective_of
 from fdfans_torch.support.errors import InputError
 
 _NOISE_DENSITY_DBM_PER_HZ = -160.0
@@ -107,7 +107,7 @@ def problem_with_sources(
         si_model=scenario.si_model,
         bandwidth=float(scenario.bandwidth_hz),
         circuit_power=float(scenario.circuit_power_w),
-        objective=scenario.objective,
+        objective=objective_of(scenario),
         enforce_rates=scenario.enforce_rates,
         beam=scenario.beam,
         harvester=harvester_of(scenario),

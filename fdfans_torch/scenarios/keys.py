@@ -3,12 +3,14 @@
 import dataclasses
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fdfans_torch.model.knowledge import KNOWLEDGE
 from fdfans_torch.model.ranges import BANDWIDTH, ELEMENT_EXPONENT, WAVELENGTH, require_box
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import OBJECTIVES, own
 from fdfans_torch.physics import units
 from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.physics.beams import BEAMS
@@ -17,6 +19,8 @@ from fdfans_torch.physics.elements import ELEMENTS
 from fdfans_torch.physics.geometry import Station
 from fdfans_torch.physics.harvesters import HARVESTERS
 from fdfans_torch.physics.harvesters.harvester import Harvester
+from fdfans_torch.physics.harvesters.own import Harvester as OwnHarvester
+from fdfans_torch.physics.harvesters.own import Sampled, sampled
 from fdfans_torch.physics.placements import PLACEMENTS
 from fdfans_torch.physics.receivers import RECEIVERS, require_access
 from fdfans_torch.scenarios.curve_file import Measured, read_curve
@@ -34,6 +38,7 @@ from fdfans_torch.support.limits import (
     WIDEST_BOX,
     require_sizes,
 )
+from fdfans_torch.support.user_code import is_import_path, piece_named
 
 _PAPER_WAVELENGTH_M = 0.003
 # Decibel values are limited so that no product of them leaves float64's range.
@@ -216,7 +221,7 @@ class Keys:
     placement: str = key(
         "boxes", "Whether the sides are those of a box each, or of one region.", words=PLACEMENTS
     )
-    objective: str = key("wsr", "What is maximised.", words=OBJECTIVES)
+    objective: Any = key("wsr", "What is maximised.", words=OBJECTIVES, piece=own.Objective)
     required_rate_bps: float | Sequence[float] = key(
         0.0,
         "What a user needs: a number or a list. A table's column wins.",
@@ -240,11 +245,12 @@ class Keys:
         Number(1, MOST_PHASE_BITS, whole=True),
         words=[None],
     )
-    harvester: str = key(
+    harvester: Any = key(
         "linear",
         "What a user makes of the power that it receives. A path is that of a measured curve.",
         form="path",
         words=HARVESTERS,
+        piece=OwnHarvester,
     )
     access: str = key("tdma", "How the station hears the users of a slot.", words=RECEIVERS)
     users_per_slot: int | None = key(
@@ -307,6 +313,11 @@ class Keys:
     def __post_init__(self) -> None:
         for name, declaration in declared(self).items():
             vars(self)[name] = declaration.checked(f"scenario.{name}", getattr(self, name))
+        # A user's objects are replaced by ones that can be compared, which a study needs.
+        if isinstance(self.objective, own.Objective):
+            vars(self)["objective"] = own.own_objective(self.objective)
+        if isinstance(self.harvester, OwnHarvester):
+            vars(self)["harvester"] = sampled(self.harvester)
         if self.wavelength_m is not None and self.frequency_hz is not None:
             raise InputError("Set scenario.wavelength_m or scenario.frequency_hz, not both.")
         if self.box_side_wavelengths is not None and self.region_wavelengths is not None:
@@ -321,7 +332,7 @@ class Keys:
         require_sizes(self.users, paths_of(self), self.nx * self.nz)
         require_access(self.access, self.users_per_slot)
         require_box(self.array, self.wavelength)
-        _ = station_of(self), harvester_of(self)  # building them checks them
+        _ = station_of(self), harvester_of(self), objective_of(self)  # building them checks them
         for note in measured.notes if (measured := measured_curve(self)) else ():
             warnings.warn(note, stacklevel=3)
 
@@ -376,15 +387,33 @@ def paths_of(scenario: Keys) -> int:
     return scenario.scatterers + 1
 
 
+def _is_own(harvester: Any) -> bool:
+    return isinstance(harvester, Sampled) or (
+        is_import_path(harvester) and not Path(harvester).is_file()
+    )
+
+
 def measured_curve(scenario: Keys) -> Measured | None:
     """What the harvester's table holds, if the scenario names one."""
-    if scenario.harvester in HARVESTERS:
+    if scenario.harvester in HARVESTERS or _is_own(scenario.harvester):
         return None
     return read_curve(scenario.harvester, units.SPEED_OF_LIGHT / scenario.wavelength)
 
 
+def objective_of(scenario: Keys) -> str | own.Own:
+    """As a problem holds it."""
+    choice: str | own.Own = scenario.objective
+    if not (isinstance(choice, str) and is_import_path(choice)):
+        return choice
+    return own.own_objective(piece_named("scenario.objective", choice, own.Objective), choice)
+
+
 def harvester_of(scenario: Keys) -> Harvester:
     """The chosen harvester, with its fields from the keys of the same names."""
+    if isinstance(choice := scenario.harvester, Sampled):
+        return choice
+    if _is_own(choice):
+        return sampled(piece_named("scenario.harvester", choice, OwnHarvester))
     if measured := measured_curve(scenario):
         return measured.curve
     kind = HARVESTERS[scenario.harvester]

@@ -112,20 +112,22 @@ class Alternation:
         restarts = self.blocks.plan.restarts
         running = self.incumbent.merit.isfinite() & chosen
         history, iterations = [self.incumbent.merit], torch.zeros_like(self.proposals.made)
-        # A block is not asked again while nothing has changed since it was last asked.
-        stale = running.repeat(len(blocks), 1)
+        # A block is not asked again while nothing has changed since it was last asked. With
+        # patience, every other one than the built-in search may propose something new each time.
+        stale, idle = running.repeat(len(blocks), 1), torch.zeros_like(iterations)
         for count in range(solver.rounds):
             for position, block in enumerate(blocks):
                 if len(index := indices(running & stale[position])):
                     changed = self._ask(block, index, count, first)
-                    stale[position, index] = False
+                    stale[position, index] = solver.patience > 1 and block is not Blocks.search
                     stale[:, changed] = True
                     # The built-in search runs to its own end, so its own change is no news to it.
                     stale[position] &= block is not Blocks.search or count < restarts
             iterations += running
             history.append(self.incumbent.merit)
             gained = history[-1] - history[-2] > solver.tolerance * history[-2].abs()
-            running &= gained & stale.any(0)
+            idle = (idle + 1) * ~gained
+            running &= (idle < solver.patience) & stale.any(0)
             if not running.any():
                 break
         self._first = None

@@ -95,6 +95,7 @@ class Blocks(Batch):
             incumbent=found,
             scheme_definition=self.scheme,
             seed=self.solver.seed,
+            is_patient=self.solver.patience > 1,
         )
 
     def admitted(self, layout: Layout) -> Layout:

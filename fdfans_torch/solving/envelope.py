@@ -30,7 +30,7 @@ from fdfans_torch.numerics.floats import squared
 from fdfans_torch.numerics.given_slopes import tied
 from fdfans_torch.numerics.kernels import own_modes
 from fdfans_torch.numerics.quasi_newton import maximise
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.physics.harvesters.averaged import Averaged
 
 _FIRST_GAP = 1e-6  # so that the multipliers are those of the solution's own local optimum
@@ -66,7 +66,7 @@ def with_slopes(
         for slope, part in zip(slopes, found, strict=True):
             slope[index] = part[:, *map(slice, slope.shape[1:])].to(slope.dtype)
     value = tied(solution.value, slopes, *tracked.values())
-    if OBJECTIVES[problem.objective].is_weighted_sum:
+    if objective_named(problem.objective).is_weighted_sum:
         solution = solution.replace(wsr=solution.wsr + (value - solution.value))
     return solution.replace(value=value)
 

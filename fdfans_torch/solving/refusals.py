@@ -12,7 +12,7 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import consumes, shares_slots
 from fdfans_torch.model.validity import require_valid
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import name_of, objective_named
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.support.errors import InputError, unknown_choice
 from fdfans_torch.support.files import naming
@@ -37,9 +37,9 @@ def _require_known(problem: Problem, solver: Solver) -> None:
 
 
 def _require_capable(problem: Problem, solver: Solver) -> None:
-    objective = OBJECTIVES[problem.objective]
+    objective = objective_named(problem.objective)
     beyond = {
-        f"scenario.objective={problem.objective}": not objective.is_weighted_sum,
+        f"scenario.objective={name_of(problem.objective)}": not objective.is_weighted_sum,
         "scenario.enforce_rates=true": problem.enforce_rates,
         f"scenario.beam={problem.beam}": not BEAMS[problem.beam].follows_summed_gain,
         "this scenario.harvester": not problem.harvester.is_linear,
@@ -86,6 +86,8 @@ def require_differentiable(problem: Problem, solver: Solver, *, designed: bool) 
             "differentiable=True needs a search on the true channel: no design=, estimation "
             "errors, simpler wavefront, far_field, rate_margin or knowledge other than channel."
         )
+    if not objective_named(problem.objective).is_exact:
+        raise InputError("differentiable=True needs a built-in objective, whose optimum is exact.")
     if solver.time_power != "dual":
         raise InputError(
             f"differentiable=True needs the best time and power, which {solver.time_power!r} may "

@@ -36,6 +36,7 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
     if task.admitted is not None:  # its multipliers are those of another program
         raised, multipliers = True, Multipliers.linear(best.scheduled.multipliers.weights)
         best = best.replace(scheduled=best.scheduled.replace(multipliers=multipliers))
+    raised |= not goal.objective.is_exact
     if task.design or raised or link.harvest is not None or search.blocks.free.beams:
         # The search's own bound is for another channel, higher rates or one power level, or loose.
         bound = bound_in_time_budget(
@@ -52,7 +53,8 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
         "rest_value": resting.merit(rest.rates, rest.scheduled.schedule.spent),
         "rest_wsr": (problem.weights * rest.rates).sum(-1),
     }
-    failed = ~(torch.stack((best.merit, *figures.values())).isfinite().all(0) & link.valid())
+    finite = (at for key, at in figures.items() if goal.objective.is_exact or "bound" not in key)
+    failed = ~(torch.stack((best.merit, *finite)).isfinite().all(0) & link.valid())
     status = torch.where(failed, 2, torch.where(figures["value"] < 0, 3, ~rounds.converged))
     figures = {key: at.clamp(min=0).masked_fill(failed, torch.nan) for key, at in figures.items()}
     history = rounds.history.masked_fill(hopeless[:, None], 0.0).clamp(min=0)
@@ -82,6 +84,17 @@ def _following(task: Task, problem: Problem, foreseen: Foreseen) -> tuple[Altern
     return search, replace(rounds, converged=rounds.converged & foreseen.converged)
 
 
+def _neighbours(blocks: Blocks) -> list[Allocation]:
+    """The answers under the objective's neighbours, which the built-in search must not miss."""
+    found, is_built_in = [], blocks.in_order == [Blocks.search]
+    for name in goal_of(blocks.problem).objective.neighbours if is_built_in else ():
+        problem = blocks.problem.replace(objective=name)
+        search = Alternation(Blocks.of(problem, blocks.scheme, blocks.solver))
+        search.run_all()
+        found.append(search.incumbent.allocation(problem))
+    return found
+
+
 def solve_batch(task: Task, starts: Sequence[Layout | Allocation] | Foreseen) -> Solution:
     """The whole search, from the scheme's home layout and any starts [B].
 
@@ -94,7 +107,8 @@ def solve_batch(task: Task, starts: Sequence[Layout | Allocation] | Foreseen) ->
     else:
         if assumed.beam != known.beam:
             starts = [start.replace(beams=None, beam_shares=None) for start in starts]
-        search = Alternation(Blocks.of(assumed, scheme, solver), starts)
+        blocks = Blocks.of(assumed, scheme, solver)
+        search = Alternation(blocks, [*starts, *_neighbours(blocks)])
         rounds = search.run_all()
     rest = search.home
     if scheme.parted:

@@ -2,14 +2,16 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from math import isfinite
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import isfinite, nan
 from pathlib import Path
 from typing import Any
 
 from fdfans_torch.io.reports.appearance import STYLES, Appearance, Look
 from fdfans_torch.io.reports.chart import Axis
+from fdfans_torch.objectives.own import Objective
+from fdfans_torch.physics.harvesters.own import Harvester
 from fdfans_torch.studies.appearance import (
     appearance_of,
     axis_of,
@@ -18,17 +20,19 @@ from fdfans_torch.studies.appearance import (
     require_mathematics,
 )
 from fdfans_torch.studies.files import find_study, plain, read_yaml
-from fdfans_torch.studies.labels import AXES, COURSES, METRICS, SCORED, metric_label, unit_of
+from fdfans_torch.studies.labels import AXES, COSTS, COURSES, METRICS, SCORED, metric_label, unit_of
+from fdfans_torch.studies.own import function_of
 from fdfans_torch.studies.point import Point, anchored, dotted
-from fdfans_torch.support.errors import InputError, require_choice
+from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.files import naming
-from fdfans_torch.support.user_code import method_name
+from fdfans_torch.support.user_code import is_import_path, method_name
 
 # Each key of a figure, and the type of its value.
 _FIGURE: dict[str, type] = {
     **dict.fromkeys(("legend", "error_bars", "inset"), object),  # which may also be off
+    "metric": object,  # or a function
     **dict.fromkeys(("sweep", "curves", "set"), dict),
-    **dict.fromkeys(("metric", "title", "note", "reference", "x_label", "y_label", "style"), str),
+    **dict.fromkeys(("title", "note", "reference", "x_label", "y_label", "style"), str),
     **dict.fromkeys(("subtract", "x_log", "y_log", "math"), bool),
     **dict.fromkeys(("x", "x_limits", "y_limits"), list),
 }
@@ -38,13 +42,14 @@ _KINDS = {dict: "lines of `name: value`", str: "text", bool: "true, false", list
 
 @dataclass(frozen=True)
 class Curve:
-    """One point for each swept value. With `results` they are read, and not solved."""
+    """One point for each swept value. With `results` they are read, and `values` need none."""
 
     label: str
     changes: dict[str, Any]
     points: list[Point]
     results: list[Path]
     look: dict[str, str]  # what the study chose of it
+    values: list[float] | None = None  # plain numbers, with NaN for a gap
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class Figure:
     subtract: bool  # draw those differences
     appearance: Appearance
     unit: str  # of the metric
+    function: Callable[..., Any] | None  # of a metric of the user's own
 
 
 @dataclass(frozen=True)
@@ -145,7 +151,11 @@ def _checked(values: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
 
 def _figure(name: str, values: Mapping[str, Any], base: Point, folder: Path) -> Figure:
     metric, sweep = values.get("metric", "wsr"), dotted(values.get("sweep", {}))
-    require_choice("metric", metric, METRICS)
+    function = function_of("metric", metric) if callable(metric) or is_import_path(metric) else None
+    if function:
+        metric = method_name(metric)
+    else:
+        require_choice("metric", metric, [*METRICS, "package.module:function"])
     if metric in COURSES and sweep:
         raise InputError(f"metric {metric} is drawn against the iteration, and takes no sweep.")
     x, changes = _positions(sweep, values.get("x")), dotted(values.get("set", {}))
@@ -158,16 +168,24 @@ def _figure(name: str, values: Mapping[str, Any], base: Point, folder: Path) -> 
     for label, own in values["curves"].items():
         with naming(f"curve {label!r}"):
             curves.append(_curve(label, own, changes, steps, base, folder))
-            if curves[-1].results:
+            if curves[-1].results and not function:
                 require_choice("With a results file, metric", metric, SCORED)
+            is_solved = curves[-1].values is None and curves[-1].points[0].design is None
+            if not is_solved and metric in (*COURSES, *COSTS):
+                raise InputError(f"metric {metric} needs a solver's rounds, and it has none.")
     reference, subtract = values.get("reference", curves[0].label), values.get("subtract", False)
+    if not any(curve.points for curve in curves):
+        raise InputError("it needs a curve that is solved, beside those of plain numbers.")
     require_choice("reference", reference, values["curves"])
     if subtract and len(curves) < 2:
         raise InputError("subtract needs a second curve beside the reference.")
     swept = next(iter(sweep), "")
     x_label = values.get("x_label", COURSES.get(metric) or AXES.get(swept, swept))
     objectives = (point.scenario.objective for curve in curves for point in curve.points)
-    named = metric_label(metric, objectives)
+    named = (
+        metric.rpartition(":")[2].rpartition(".")[2].replace("_", " ").replace("<lambda>", "metric")
+    )
+    named = named if function else metric_label(metric, objectives)
     y_label = values.get("y_label", named + f"\nminus {reference}" * subtract)
     axes = axis_of("x", x_label, values), axis_of("y", y_label, values)
     texts = name, values.get("title", name), values.get("note", "")
@@ -187,6 +205,7 @@ def _figure(name: str, values: Mapping[str, Any], base: Point, folder: Path) -> 
         subtract,
         appearance,
         unit_of(named),
+        function,
     )
 
 
@@ -206,7 +225,7 @@ def _positions(sweep: Mapping[str, Any], given: list[Any] | None) -> list[float 
 
 def as_typed(value: Any) -> str:
     """A value as YAML spells it."""
-    if callable(value):
+    if callable(value) or isinstance(value, Objective | Harvester):
         return method_name(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
@@ -219,10 +238,17 @@ def _curve(
     base: Point,
     folder: Path,
 ) -> Curve:
+    own = {"values": own} if isinstance(own, list) else own
     if not isinstance(own, dict | None):
         raise InputError(f"cannot be {own!r}. Allowed: changes, as in {{scheme: fd_fixed}}.")
     own = dict(own or {})
     look = chosen_look(own)
+    if "values" in own:
+        return Curve(label, {}, [], [], look, _plain_numbers(own, len(steps)))
+    if (design := own.pop("design", None)) is not None:
+        function_of("design", design)
+        if "results" in own:
+            raise InputError("it has both a design and results. Give each a curve of its own.")
     given = own.pop("results", None) if "results" in own else []
     if not isinstance(held := own.pop("hold", {}), dict):
         raise InputError(f"hold cannot be {held!r}. Allowed: swept keys, each with one value.")
@@ -238,4 +264,19 @@ def _curve(
         base.changed(anchored({**shared, **changes, **step, **held}, folder)) for step in steps
     ]
     results = [folder / Path(file).expanduser() for file in files]
-    return Curve(label, changes | held, points, results, look)
+    points = [replace(point, design=design) for point in points]
+    return Curve(
+        label, changes | held | ({"design": design} if design else {}), points, results, look
+    )
+
+
+def _plain_numbers(own: Mapping[str, Any], count: int) -> list[float]:
+    if others := sorted(own.keys() - {"values"}):
+        raise InputError(f"it has values, so {others[0]} would not be used.")
+    values = own["values"]
+    if not isinstance(values, list) or len(values) != count:
+        raise InputError(f"values needs a list of {count}: a number or null for each swept value.")
+    for value in values:
+        if value is not None:
+            require_number("A value", value)
+    return [nan if value is None else float(value) for value in values]

@@ -1,8 +1,10 @@
 """The metrics that a figure can show, and the words on its axes."""
 
 from collections.abc import Iterable
+from typing import Any
 
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.io.reports.figures import axis_label
+from fdfans_torch.objectives import name_of, objective_named
 from fdfans_torch.support.errors import InputError
 
 # Words in braces are attributes of the figure's objective.
@@ -76,18 +78,26 @@ AXES = {
 }
 
 
-def metric_label(metric: str, names: Iterable[str]) -> str:
+def metric_label(metric: str, names: Iterable[Any]) -> str:
     """The words on the axis of a figure whose points have the named objectives, in one unit."""
-    template, objectives = METRICS[metric], {name: OBJECTIVES[name] for name in names}
+    template, objectives = METRICS[metric], {name_of(name): objective_named(name) for name in names}
     first = next(iter(objectives.values()))
     if "unit}" in template and len({each.unit for each in objectives.values()}) > 1:
-        units = ", ".join(f"{name} in {each.unit}" for name, each in objectives.items())
+        units = ", ".join(
+            f"{name} in {each.unit or 'its own'}" for name, each in objectives.items()
+        )
         raise InputError(
             f"metric {metric} would mix units on one axis: {units}. Give each a figure of its "
             "own, or compare them by sum_rate_mbps, min_rate_bps or spent_power_dbm."
         )
-    label = first.label.lower() if len(objectives) == 1 else "each objective's own value"
-    return template.format(label=label, unit=first.unit, difference_unit=first.difference_unit)
+    label = (
+        axis_label(first).partition(" (")[0]
+        if len(objectives) == 1
+        else "each objective's own value"
+    )
+    return template.format(
+        label=label, unit=first.unit, difference_unit=first.difference_unit
+    ).removesuffix(" ()")
 
 
 def unit_of(label: str) -> str:

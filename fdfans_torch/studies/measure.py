@@ -32,12 +32,13 @@ from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.studies.definition import Curve, Figure, as_typed
 from fdfans_torch.studies.given import given_points
 from fdfans_torch.studies.labels import COSTS, COUNTED, COURSES, TIMED
+from fdfans_torch.studies.own import own_metric
 from fdfans_torch.studies.point import Point
 from fdfans_torch.studies.work import REPEATS, Job, Work, own_methods, read_costs
 from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.files import naming
 
-Source = Job | tuple[Problem, Solution]
+Source = Job | tuple[Problem, Solution] | Tensor  # the last is a plain number [1]
 _ALGORITHM_2 = ("algorithm_2_history", "algorithm_2_gain")
 
 
@@ -45,6 +46,11 @@ def plan(figure: Figure, work: Work) -> list[list[Source]]:
     """Where each point of each curve comes from. Results files are checked now."""
     sources: list[list[Source]] = []
     for curve in figure.curves:
+        if curve.values is not None:
+            sources.append(
+                [torch.tensor([value], dtype=torch.float64, device="cpu") for value in curve.values]
+            )
+            continue
         with naming(f"figure {figure.name!r}, curve {curve.label!r}"):
             half_duplex = find_scheme(curve.points[0].scheme).half_duplex
             if figure.metric in _ALGORITHM_2 and half_duplex:
@@ -67,7 +73,7 @@ def _job(metric: str, point: Point, work: Work) -> Job:
     """Ask for a point, and for its baseline if the metric is the gain over that."""
     job = work.add(point, cost=metric if metric in COSTS else None)
     if metric == "gain_over_rest" and (scheme := rest_scheme(point.scheme)):
-        return replace(job, rest=work.add(replace(point, scheme=scheme)).file)
+        return replace(job, rest=work.add(replace(point, scheme=scheme, design=None)).file)
     return job
 
 
@@ -78,7 +84,7 @@ def chart(
     samples, remarks, x = {}, [], figure.x
     for curve, row in zip(figure.curves, sources, strict=True):
         counts: Counter[str] = Counter()
-        samples[curve.label] = [_values(figure.metric, source, folder, counts) for source in row]
+        samples[curve.label] = [_values(figure, source, folder, counts) for source in row]
         remarks += [(curve.label, text) for text in _remarks(curve, row[0], counts)]
     if figure.metric in COURSES:
         x = list(range(max(course.shape[1] for (course,) in samples.values())))
@@ -94,7 +100,7 @@ def chart(
         if curve.label != figure.reference:
             paired = [Estimate.of(own - other) for own, other in pairs]
         files = [f"{folder.name}/{source.file}" for source in row if isinstance(source, Job)]
-        files = files or [str(file) for file in curve.results]
+        files = files or [str(file) for file in curve.results] or [""]
         series.append(
             Series(
                 label=curve.label,
@@ -139,8 +145,10 @@ def _method(figure: Figure) -> str:
     return f"Means {means}{bars[figure.appearance.error_bars]}."
 
 
-def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> Tensor:
+def _values(figure: Figure, source: Source, folder: Path, counts: Counter[str]) -> Tensor:
     """A point's metric, [B] or for a course [B, T]. Adds to the curve's `counts`."""
+    if isinstance(source, Tensor):
+        return source
     if isinstance(source, Job) and source.cost:
         return read_costs(folder / source.file)
     problem, solution = load(folder / source.file) if isinstance(source, Job) else source
@@ -150,6 +158,23 @@ def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> 
     counts.update({f"proposals_{name}": int(count.sum()) for name, count in proposals})
     counts.update(solution.status.tolist(), instances=len(problem))
     counts.update(unscored=int((~solution.wsr.isfinite()).sum()))
+    # A layout that breaks a rule must not be credited with what that gains it.
+    is_design = isinstance(source, Job) and source.point.design is not None
+    broken = torch.from_numpy(solution.status == "failed") & solution.wsr.isfinite() & is_design
+    counts.update(broken=int(broken.sum()))
+    if figure.function:
+        values = own_metric(figure.function, problem, solution)
+        counts.update(without_figure=int(values.isinf().sum()))
+    else:
+        values = _built_in(figure.metric, problem, solution, counts)
+    return (
+        values.masked_fill(broken, torch.nan)
+        if is_design and figure.metric != "feasible_share"
+        else values
+    )
+
+
+def _built_in(metric: str, problem: Problem, solution: Solution, counts: Counter[str]) -> Tensor:
     if metric in _ALGORITHM_2:
         course = convergence(link_at(problem, find_scheme(solution.scheme).home(problem)))
         return course if metric == "algorithm_2_history" else course - course[:, :1]
@@ -175,7 +200,9 @@ def _values(metric: str, source: Source, folder: Path, counts: Counter[str]) -> 
 def _remarks(curve: Curve, first: Source, counts: Counter[str]) -> list[str]:
     """What a reader must know before trusting a curve."""
     found, total = [], counts["instances"]
-    if not isinstance(first, Job):
+    if isinstance(first, Tensor):
+        found.append("plain numbers, as the study gives them.")
+    elif not isinstance(first, Job):
         names = ", ".join(map(str, curve.results))
         found.append(f"read from {names}, found feasible for {first[1].scheme}, and scored again.")
     elif total and any(own_methods(point.solver) for point in curve.points):
@@ -183,6 +210,8 @@ def _remarks(curve: Curve, first: Source, counts: Counter[str]) -> list[str]:
             f"of {counts['proposals_made']:,} proposals, {counts['proposals_infeasible']:,} were "
             f"infeasible and {counts['proposals_worse']:,} worse."
         )
+    if counts["broken"]:
+        found.append(f"{counts['broken']:,} of {total:,} layouts are infeasible, and are left out.")
     if counts["iteration_limit"]:
         found.append(f"{counts['iteration_limit']:,} of {total:,} stopped at the limit of rounds.")
     if counts["infeasible"]:

@@ -37,6 +37,7 @@ class Point:
     solver: Solver
     scheme: str
     warm_start: str | None = None
+    design: Any = None  # a user's function or its name, in place of the solver
 
     def changed(self, *layers: Mapping[str, Any]) -> "Point":
         """Apply keys named as on the command line: presets first, then the later layer wins."""

@@ -67,7 +67,7 @@ class StudyRun:
             found = limit_warnings(point.scenario, self.work.problem(point.scenario), point.scheme)
             self.warnings |= dict.fromkeys(found)
         self.work.device = choose_device(settings.device, self.work.batch_terms())
-        self._count = len(self.work.problem(self.study.figures[0].curves[0].points[0].scenario))
+        self._count = len(self.work.problem(points[0].scenario))
         self.size = f"{counted(len(self.work.jobs), 'point')} of {counted(self._count, 'instance')}"
 
     def _instances(self, scenario: Scenario) -> Problem:

@@ -30,7 +30,9 @@ from fdfans_torch.solving.blocks import Blocks
 from fdfans_torch.solving.refusals import require_solvable
 from fdfans_torch.solving.solve import settle, solve_batches
 from fdfans_torch.studies.labels import COUNTED, TIMED
+from fdfans_torch.studies.own import designed
 from fdfans_torch.studies.point import Point
+from fdfans_torch.support.user_code import method_name
 from fdfans_torch.support.version import __version__
 from fdfans_torch.warm_start.start import starter_for
 
@@ -79,9 +81,9 @@ class Work:
         starter = starter_for(point.warm_start, problem, len(problem), point.scheme, point.solver)
         columns = columns_of(problem)
         shared = {name: value for name, value in vars(problem).items() if name not in columns}
-        how = [__version__, point.scheme, _recipe(point.solver), self._precision]
+        how = [__version__, point.scheme, _recipe(point), self._precision]
         # A function that was passed itself may share its name, and has no file that shows an edit.
-        methods = (getattr(point.solver, block) for block in LAYOUT_BLOCKS)
+        methods = (point.design, *(getattr(point.solver, block) for block in LAYOUT_BLOCKS))
         how += [(self._run, id(method)) for method in methods if callable(method)]
         if starter:
             weights = Path(starter.name).expanduser()
@@ -138,6 +140,8 @@ class Work:
         parts = solve_batches(
             problem, solver, scheme=scheme, starter=starter, precision=self._precision
         )
+        if jobs[0].point.design:
+            parts = (designed(job.point, job.problem.to(self.device)) for job in jobs)
         solution = Solution.cat([part.to("cpu") for part in parts])
         for index, job in enumerate(jobs):
             save(folder / job.file, job.problem, solution[index * size : (index + 1) * size])
@@ -179,10 +183,11 @@ def own_methods(solver: Solver) -> list[str]:
     return [name for block in LAYOUT_BLOCKS if ":" in (name := solver_record(solver)[block])]
 
 
-def _recipe(solver: Solver) -> list[Any]:
-    """What decides a solver's answers. That includes the files of a user's method."""
-    files = method_files(solver).values()
-    return [decisive_settings(solver), [file.read_bytes() for file in files]]
+def _recipe(point: Point) -> list[Any]:
+    """What decides a point's answers. That includes the files of a user's own pieces."""
+    files = method_files(point.solver, point.design, point.scenario.objective).values()
+    design = [method_name(point.design)] if point.design else []
+    return [decisive_settings(point.solver), [file.read_bytes() for file in files], *design]
 
 
 def _measured(path: Path) -> tuple[str, list[float]]:

@@ -1,7 +1,9 @@
-"""A user's own functions: their names, finding them, and where they failed."""
+"""A user's own functions and classes: their names, finding them, and where they failed."""
 
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 from traceback import walk_tb
@@ -9,16 +11,23 @@ from typing import Any
 
 from fdfans_torch.support.errors import InputError
 
+_IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")
 
-def method_name(choice: str | Callable[..., Any]) -> str:
-    """A method as text, for messages and records."""
+
+def is_import_path(choice: object) -> bool:
+    """Whether it has the form `package.module:name`."""
+    return isinstance(choice, str) and bool(_IMPORT_PATH.fullmatch(choice))
+
+
+def method_name(choice: Any) -> str:
+    """A function or an object's class as text, for messages and records."""
     if isinstance(choice, str):
         return choice
     named = choice if hasattr(choice, "__qualname__") else type(choice)
     return f"{named.__module__}:{named.__qualname__}"
 
 
-def imported(setting: str, path: str) -> Callable[..., Any]:
+def imported(setting: str, path: str, kind: str = "function") -> Callable[..., Any]:
     """The function that a setting names as `package.module:function`."""
     module, _, name = path.partition(":")
     # An installed command, unlike a script, does not look in the working directory by itself.
@@ -31,8 +40,29 @@ def imported(setting: str, path: str) -> Callable[..., Any]:
             raise InputError(f"{setting}: cannot import {module}: {cause_of(error)}") from error
         found = None
     if not callable(found):
-        raise InputError(f"{setting}: {module} has no function {name!r}.")
+        raise InputError(f"{setting}: {module} has no {kind} {name!r}.")
     return found
+
+
+@contextmanager
+def running_code_of(name: str) -> Iterator[None]:
+    """An exception keeps its type and traceback, and says whose code it came from."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"This was raised while running {name}.")
+        raise
+
+
+def piece_named(setting: str, path: str, kind: type) -> Any:
+    """An object of the class that a setting names as `package.module:Class`."""
+    found = imported(setting, path, "class")
+    if not (isinstance(found, type) and issubclass(found, kind)):
+        raise InputError(f"{setting}: {path} must be a subclass of fd.{kind.__name__}.")
+    if missing := sorted(getattr(found, "__abstractmethods__", ())):
+        raise InputError(f"{setting}: {path} lacks the method {missing[0]}.")
+    with running_code_of(path):
+        return found()
 
 
 def cause_of(error: Exception) -> str:

@@ -14,6 +14,7 @@ from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.objectives import name_of
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.solving.refusals import require_solvable
 from fdfans_torch.support.errors import InputError
@@ -176,7 +177,7 @@ def measure(
             )
     saved = test[COLD]["seconds"] - test[TRAINED]["seconds"]
     return {
-        "objective": main.problem.objective,
+        "objective": name_of(main.problem.objective),
         "test": test,
         "shortened": cut,
         "others": others,

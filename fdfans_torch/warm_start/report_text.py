@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fdfans_torch.io.reports.quantities import table_cell
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.warm_start.controls import UNTRAINED
 from fdfans_torch.warm_start.report import EQUAL_VALUE, SHORTENED, shortfalls
 from fdfans_torch.warm_start.trials import COLD, TRAINED
@@ -18,7 +18,7 @@ def _table(*rows: tuple[str, ...]) -> str:
 def report_text(report: Mapping[str, Any]) -> str:
     """The report for the console."""
     test, others = report["test"], report["others"]
-    objective = OBJECTIVES[report["objective"]]
+    objective = objective_named(report["objective"])
     word = "value" if test[COLD]["start_wsr"] is None else "WSR"
     unit = objective.unit + f" of {objective.label.lower()}," * (not objective.is_weighted_sum)
 

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple, Self
 
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.objectives import name_of
 from fdfans_torch.physics.array import AntennaArray, shares_one_box
 from fdfans_torch.physics.units import watts_to_dbm
 
@@ -29,7 +30,7 @@ class Setting:
         fewest, most = (int(end) for end in problem.user_mask.sum(-1).aminmax())
         watts = problem.p_avg.detach().nan_to_num(1.0).clamp(min=1e-30)
         least, highest = (float(watts_to_dbm(float(end))) for end in watts.aminmax())
-        choices = problem.objective, problem.enforce_rates, problem.beam
+        choices = name_of(problem.objective), problem.enforce_rates, problem.beam
         kinds = problem.harvester.is_linear, problem.si_model
         return cls(*choices, *kinds, (fewest, most), (least, highest), problem.access)
 

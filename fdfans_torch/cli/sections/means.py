@@ -4,7 +4,7 @@ from fdfans_torch.cli.sections.words import Rows, Summary
 from fdfans_torch.io.reports.figures import short_name
 from fdfans_torch.io.reports.quantities import mean_quantity, plain
 from fdfans_torch.io.reports.rest import rest_scheme
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.support.words import counted
 
 # The value is printed to five digits, so a smaller share of it, or of a decibel, is not spelt out.
@@ -12,7 +12,7 @@ _RESOLUTION = 1e-5
 
 
 def value_rows(summary: Summary) -> Rows:
-    objective, value = OBJECTIVES[summary["objective"]], summary["shown"]["value"]
+    objective, value = objective_named(summary["objective"]), summary["shown"]["value"]
     title = objective.label + f" ({short_name(objective)})" * objective.is_weighted_sum
     if _scored(summary) and value["mean"] is None:
         return [(title, "none, as the required rates are not met")]
@@ -20,6 +20,12 @@ def value_rows(summary: Summary) -> Rows:
     rows = [(title, _remarked(text, _coverage(summary, "value")))]
     if value["mean"] is None:
         return rows
+    if not objective.is_exact:
+        return [
+            *rows,
+            *_gain_rows(summary),
+            ("  bound", "none is proven for an objective of your own"),
+        ]
     whole = f"the {short_name(objective) if objective.is_weighted_sum else 'value'}"
     scope = "over all layouts" if summary["antennas_move"] else "of this array"
     gaps = {"at this layout": "time_power_gap", scope: "upper_gap"}
@@ -67,7 +73,7 @@ def mean_rows(summary: Summary) -> Rows:
         mean = mean_quantity(summary[f"mean_{name}"], summary[f"ci95_{name}"], unit)
         return _remarked(mean, remark)
 
-    paper = OBJECTIVES[summary["objective"]].is_weighted_sum and not summary["rates_enforced"]
+    paper = objective_named(summary["objective"]).is_weighted_sum and not summary["rates_enforced"]
     per_budget = "of the power budget, spent or not"
     idle = summary["instances_without_rate"]
     flattered = f"counts 1 for {counted(idle, 'instance')} without any rate" * bool(idle)

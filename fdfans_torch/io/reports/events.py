@@ -12,7 +12,7 @@ from torch.utils.tensorboard.summary import hparams
 from torch.utils.tensorboard.writer import SummaryWriter
 
 from fdfans_torch.io.reports.summary import Tally, flattened
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 
@@ -25,7 +25,7 @@ def write_events(
     pictures: Mapping[str, Path],
 ) -> None:
     """`summary` is the tally's, and `pictures` are PNG files."""
-    objective, history = OBJECTIVES[summary["objective"]], tally.history.mean()
+    objective, history = objective_named(summary["objective"]), tally.history.mean()
     curves = {"mean_value": history, "mean_gain_over_start": history - history[0]}
     if summary["mean_upper_bound"] is not None:
         curves["mean_upper_gap"] = summary["mean_upper_bound"] - history

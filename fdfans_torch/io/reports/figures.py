@@ -9,7 +9,7 @@ from torch import Tensor
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import objective_named
 from fdfans_torch.objectives.objective import Objective
 
 MEGA = 1e6
@@ -63,12 +63,12 @@ def was_thorough(solution: Solution) -> bool:
 def shown(problem: Problem, values: Tensor) -> Tensor:
     """Values [B] or [B, T] in the objective's `unit`. NaN where that has no figure for them."""
     p_avg = problem.p_avg.view(-1, *[1] * (values.ndim - 1))
-    return _finite(OBJECTIVES[problem.objective].shown(values, p_avg))
+    return _finite(objective_named(problem.objective).shown(values, p_avg))
 
 
 def improvement(problem: Problem, values: Tensor, over: Tensor) -> Tensor:
     """In the objective's `difference_unit`. NaN where that has no figure for it."""
-    return _finite(OBJECTIVES[problem.objective].improvement(values, over))
+    return _finite(objective_named(problem.objective).improvement(values, over))
 
 
 def _finite(values: Tensor) -> Tensor:
@@ -89,8 +89,12 @@ def shown_figures(problem: Problem, solution: Solution) -> dict[str, Tensor]:
 
 def short_name(objective: Objective) -> str:
     """The value's name within a sentence."""
+    if not objective.is_exact:  # the name of a user's class
+        return f"{objective.label} value"
     return "WSR" if objective.is_weighted_sum else objective.label.lower()
 
 
 def axis_label(objective: Objective) -> str:
+    if not objective.is_exact:
+        return short_name(objective)
     return f"{objective.label.lower()} ({objective.unit})"

@@ -8,6 +8,7 @@ from fdfans_torch.io.results.antennas import antennas_of, stored_antennas
 from fdfans_torch.io.results.arrays import HARVESTER_PREFIX
 from fdfans_torch.model.problem import Problem, beam_of, element_of
 from fdfans_torch.model.ranges import ELEMENT_EXPONENT
+from fdfans_torch.objectives import name_of
 from fdfans_torch.physics.elements import ELEMENTS
 from fdfans_torch.physics.harvesters import STORED_HARVESTERS
 from fdfans_torch.physics.harvesters.harvester import Harvester
@@ -25,7 +26,8 @@ def stored_system(problem: Problem) -> dict[str, Any]:
     if type(harvester) not in kinds:
         raise InputError(f"A results file cannot hold the harvester {harvester!r}.")
     choices = {name: getattr(problem, name) for name in _PAPER} | {
-        "harvester": kinds[type(harvester)]
+        "objective": name_of(problem.objective),
+        "harvester": kinds[type(harvester)],
     }
     return {
         **choices,

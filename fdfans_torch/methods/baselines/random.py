@@ -7,8 +7,8 @@ from fdfans_torch.model.problem import Problem
 
 
 def propose(problem: Problem, allocation: Allocation, context: Context) -> Layout:
-    """One draw, blind to the channel. The loop keeps it only where it beats the start."""
-    if not context.opening:
+    """One draw, blind to the channel, or with patience one a round. The loop keeps the best."""
+    if not (context.opening or context.is_patient):
         return allocation.layout
     low, high = context.scheme_definition.limits(problem)
     drawn = low.lerp(high, context.uniform(*low.shape))

@@ -63,7 +63,9 @@ def _queued(gains: Tensor, numbers: Tensor, sends: Tensor, own: Tensor) -> Tenso
     return count - choices.sub_(ahead.float()[:, None]).clamp_(0, 1).sum(1).long()
 
 
-def _terms(model: LocalModel, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:
+def antenna_terms(
+    model: LocalModel, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor
+) -> Tensor:
     """[C, n, F]: each antenna's own part of the sums, for roles [C, n]."""
     channel, beams = (each.mT.flatten(0, 1)[..., None] for each in (channel, beams))
     sums = model.sums(channel, beams, tx.reshape(-1, 1, 1), rx.reshape(-1, 1, 1))
@@ -75,12 +77,15 @@ def _exact_gains(
 ) -> Tensor:
     """The model's own change [C, P, M] if one antenna alone moves to an offer of its role."""
     alone = torch.eye(point.x.shape[1], dtype=point.tx.dtype, device=numbers.device)
-    own, count = _terms(model, point.channel, point.beams, point.tx, point.rx), numbers.shape[2]
+    own, count = (
+        antenna_terms(model, point.channel, point.beams, point.tx, point.rx),
+        numbers.shape[2],
+    )
     sending = (torch.arange(2 * count, device=alone.device) >= count).to(alone.dtype)
     receiving = (1 - sending).clamp(min=int(places.both_roles)).expand(len(point), -1)
     arrived = places.channels.at(numbers.flatten(1))
     beams = prices.following @ arrived.conj()
-    offered = _terms(model, arrived, beams, sending.expand_as(receiving), receiving)
+    offered = antenna_terms(model, arrived, beams, sending.expand_as(receiving), receiving)
 
     def by_role(values: Tensor) -> Tensor:
         """[P, M, C, n] from [C, 2, P, n]."""

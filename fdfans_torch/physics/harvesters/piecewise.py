@@ -20,6 +20,17 @@ _MARGIN = 12.0  # along ln x, by which those knots pass the first and the last c
 _ROUNDING = 1e-12  # two rows of one efficiency differ by less, once they are in watts
 
 
+class _Curve(tuple[tuple[float, float], ...]):
+    """Points that are hashed once. Every evaluation looks its lines up, and there can be many."""
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return tuple.__hash__(self)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
 class _Lines(NamedTuple):
     """Straight lines through P points, flat before the first and after the last. [P] each."""
 
@@ -63,7 +74,7 @@ class Table(Harvester):
         points = np.array(self.curve, dtype=float)
         if points.ndim != 2 or points.shape[1] != 2 or len(points) < 2:
             raise InputError("A harvester's curve needs two (input, output) points or more.")
-        vars(self)["curve"] = tuple(map(tuple, points.tolist()))
+        vars(self)["curve"] = _Curve(map(tuple, points.tolist()))
         inputs, outputs = points.T
         rising = (np.diff(inputs) > 0).all() and (np.diff(outputs) >= 0).all()
         if not (np.isfinite(points).all() and rising and inputs[0] >= 0 == outputs[0]):

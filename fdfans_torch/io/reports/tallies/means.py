@@ -13,7 +13,7 @@ from fdfans_torch.io.reports.intervals import Moments
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.metrics import Metrics
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.objectives import OBJECTIVES
+from fdfans_torch.objectives import name_of, objective_named
 
 
 class Means:
@@ -25,7 +25,7 @@ class Means:
         self._objective = ""
 
     def add(self, problem: Problem, solution: Solution, metrics: Metrics) -> None:
-        self._objective, scored = problem.objective, solution.wsr.isfinite()
+        self._objective, scored = name_of(problem.objective), solution.wsr.isfinite()
         stored = instance_figures(solution, metrics) | objective_figures(problem, solution)
         stored, shown = stored | moving_figures(metrics), shown_figures(problem, solution)
         for moments, figures in ((self._stored, stored), (self._shown, shown)):
@@ -37,7 +37,7 @@ class Means:
         summary: dict[str, Any] = {"objective": self._objective}
         for name, moments in self._stored.items():
             summary |= {f"mean_{name}": moments.mean, f"ci95_{name}": moments.half_width()}
-        objective = OBJECTIVES[self._objective]
+        objective = objective_named(self._objective)
         summary["shown"] = {
             name: {
                 "mean": moments.mean if moments.count else None,
