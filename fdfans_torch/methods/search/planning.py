@@ -156,10 +156,12 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     # A place that suits all users is seldom a peak of any weighted sum of their fields, and one
     # anchor's model is far from true elsewhere. So there are many starts, each step is guarded, and
     # the exchange is short, or it would draw all starts to the same few places.
+    # With a single pass, a start finds little by itself and costs little, so there are more.
     half = max(problem.array.size // 2, 1)
+    more = 1 + (half == 1)
     return plan.replace(
-        scattered_starts=_SCATTERED_ANTENNAS // problem.array.size,
-        finalists=8,
+        scattered_starts=min(more * _SCATTERED_ANTENNAS // problem.array.size, MOST_STARTS),
+        finalists=8 * more**2,
         passes=half,
         hoped_passes=0,
         exchange_steps=min(half, 2),
