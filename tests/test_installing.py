@@ -1,5 +1,6 @@
 """What a wheel holds, and setting up where a peer has no wheel."""
 
+import csv
 import os
 import shutil
 import subprocess
@@ -57,3 +58,16 @@ print(report.header(cpu), list(rows.time_and_power("wsr", 1, 1, cpu).peers))
 """
     out = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
     assert "moreau not installed" in out and "['Clarabel, called directly']" in out
+
+
+def test_the_revision_draws_its_figures_from_the_copied_examples(run, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    run(command="examples")
+    assert run("study=examples/revision.yaml", "instances=2", "output_dir=out")[0] == 0
+    with Path("out/revision.csv").open(encoding="utf-8", newline="") as file:
+        means = {
+            row["curve"]: float(row["mean"]) for row in csv.DictReader(file) if row["x"] == "20"
+        }
+    assert means.pop("Published") == 1
+    assert max(means, key=means.get) == "Proposed" and len(means) == 4
+    assert Path("out/revision.pdf").is_file() and Path("out/revision_weakest.tex").is_file()

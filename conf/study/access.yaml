@@ -10,16 +10,16 @@ set:
 metric: sum_rate_mbps
 style: ieee
 error_bars: paired
-# A colour for each access, and a marker for moving and for fixed.
+# A colour for each access. In grey, the markers alone tell the curves apart.
 curves:
   TDMA, moving: {scenario.access: tdma, color: black, marker: o}
   TDMA, fixed: {scenario.access: tdma, scheme: fd_fixed, color: black, marker: x}
-  ZF, moving: {scenario.access: zf, color: '#0072B2', marker: o}
-  ZF, fixed: {scenario.access: zf, scheme: fd_fixed, color: '#0072B2', marker: x}
-  MMSE, moving: {scenario.access: mmse, color: '#009E73', marker: o}
-  MMSE, fixed: {scenario.access: mmse, scheme: fd_fixed, color: '#009E73', marker: x}
-  SIC, moving: {scenario.access: sic, color: '#D55E00', marker: o}
-  SIC, fixed: {scenario.access: sic, scheme: fd_fixed, color: '#D55E00', marker: x}
+  ZF, moving: {scenario.access: zf, color: '#0072B2', marker: s}
+  ZF, fixed: {scenario.access: zf, scheme: fd_fixed, color: '#0072B2', marker: '+'}
+  MMSE, moving: {scenario.access: mmse, color: '#009E73', marker: '^'}
+  MMSE, fixed: {scenario.access: mmse, scheme: fd_fixed, color: '#009E73', marker: v}
+  SIC, moving: {scenario.access: sic, color: '#D55E00', marker: D}
+  SIC, fixed: {scenario.access: sic, scheme: fd_fixed, color: '#D55E00', marker: '*'}
 figures:
   access_power:
     title: Each access against power, for four users

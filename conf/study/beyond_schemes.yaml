@@ -4,14 +4,14 @@ metric: sum_rate_mbps
 style: ieee
 error_bars: paired
 curves:
-  fd_fans: {scheme: fd_fans}
-  fd_fixed: {scheme: fd_fixed}
-  fd_fixed_apart: {scheme: fd_fixed_apart}
-  hd_fans: {scheme: hd_fans}
-  hd_fans_full: {scheme: hd_fans_full}
-  ungrouped: {scheme: ungrouped}
-  asymmetric: {scheme: asymmetric}
-  far_field: {scheme: far_field}
+  FD-FANS: {scheme: fd_fans}
+  FD-FPANS: {scheme: fd_fixed}
+  FD-FPANS, apart: {scheme: fd_fixed_apart}
+  HD-FANS: {scheme: hd_fans}
+  HD-FANS, all antennas: {scheme: hd_fans_full}
+  Non-grouped: {scheme: ungrouped}
+  Asymmetric: {scheme: asymmetric}
+  Far-field: {scheme: far_field}
 figures:
   beyond_coupled:
     title: Self-interference that depends on the layout

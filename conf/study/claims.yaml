@@ -7,18 +7,18 @@ figures:
   claims_schemes:
     title: The schemes under a steered beam
     curves:
-      fd_fans: {scheme: fd_fans}
-      far_field: {scheme: far_field}
-      asymmetric: {scheme: asymmetric}
-      ungrouped: {scheme: ungrouped}
-      hd_fans: {scheme: hd_fans}
-      hd_fans_full: {scheme: hd_fans_full}
+      FD-FANS: {scheme: fd_fans}
+      Far-field: {scheme: far_field}
+      Asymmetric: {scheme: asymmetric}
+      Non-grouped: {scheme: ungrouped}
+      HD-FANS: {scheme: hd_fans}
+      HD-FANS, all antennas: {scheme: hd_fans_full}
   claims_users:
     title: Moving against fixed antennas, by the number of users
     sweep: {scenario.users: [10, 20]}
     curves: &both
-      fd_fans: {scheme: fd_fans}
-      fd_fixed: {scheme: fd_fixed}
+      FD-FANS: {scheme: fd_fans}
+      FD-FPANS: {scheme: fd_fixed}
   claims_fairness:
     title: Fairness under a steered beam
     metric: jain_index

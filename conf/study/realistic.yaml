@@ -20,7 +20,11 @@ figures:
   realistic_harvesters:
     title: Gain from moving under each beam and harvester
     note: The hall, for the sum rate, which a user who never wakes does not bring to 0.
-    set: {scenario: hall, scenario.objective: wsr}
+    set:
+      scenario: hall
+      scenario.objective: wsr
+      scenario.serve_most: false
+      scenario.standby_power_w: 0
     sweep: {scenario.harvester: [linear, logistic, threshold]}
     metric: gain_over_rest
     error_bars: plain

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,16 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import (
+    LogFormatterSciNotation,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 
-from fdfans_torch.io.reports.appearance import BELOW, OFF, Inset
+from fdfans_torch.io.reports.appearance import BELOW, INSIDE, OFF, Inset
 from fdfans_torch.io.reports.chart import Chart
 from fdfans_torch.io.reports.frame import Box, CloseUp, Frame, Scale, Span
 from fdfans_torch.plots.arrangement import arranged, box_at
@@ -68,14 +76,25 @@ def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
         choices[count] = arranged([*wishes, (place, tuple(size))], ink, floor)
     columns = min(sorted(choices), key=lambda count: choices[count][2])
     places, stretched, _ = choices[columns]
-    if inside:
-        legend(axes, labels, columns, loc=(place := places[-1])).set_in_layout(False)
     _make_room(axes, chart, stretched)
+    if inside:
+        box = legend(axes, labels, columns, loc=(place := places[-1]))
+        box.set_in_layout(False)
+        if chart.appearance.legend == INSIDE and not _is_clear(box, axes, chart):
+            return curves_figure(replace(chart, appearance=replace(chart.appearance, legend=BELOW)))
     close_up = _close_up(axes, chart, inset, box_at(places[0], wishes[0][1])) if inset else None
     width, height = np.multiply(axes.get_window_extent().size, 72 / figure.dpi)
     return figure, Frame(
         *_settled(axes), (width, height), _is_crowded(chart), place, columns, close_up
     )
+
+
+def _is_clear(legend: Legend, axes: Axes, chart: Chart) -> bool:
+    """Whether it lies within the axes and on no curve. Limits that a study sets may prevent it."""
+    corners = legend.get_window_extent().transformed(axes.transAxes.inverted()).get_points()
+    ink = _ink(axes, chart)
+    covers = ((ink > corners[0]) & (ink < corners[1])).all(1).any()
+    return bool(corners.min() >= 0 and corners.max() <= 1 and not covers)
 
 
 def _settled(axes: Axes) -> tuple[Scale, Scale]:
@@ -159,7 +178,8 @@ def _ink(axes: Axes, chart: Chart) -> np.ndarray:
             for offset in (0, -trace.half_widths, trace.half_widths)
         )
         between = np.linspace(line[:-1], line[1:], 20).reshape(-1, 2)
-        points += [line, *ends, *[between] * (not chart.has_names)]
+        bars = np.linspace(ends[0], ends[1], 20).reshape(-1, 2)
+        points += [line, bars, *[between] * (not chart.has_names)]
     ink = np.concatenate(points)
     return ink[((ink >= 0) & (ink <= 1)).all(1)]
 
@@ -179,10 +199,12 @@ def _make_room(axes: Axes, chart: Chart, stretched: Span) -> None:
         for found, given in zip(ends[:, 1], chart.y_axis.limits, strict=True)
     )
     axes.set_ylim(low, high)
-    if chart.y_axis.log and 2 < high / low < 1e3 and 1e-3 < low < high < 1e5:
-        steps = (1, 2, 3, 5, 7) if high / low < 20 else (1, 2, 5)
+    plain = 1e-3 < low < high < 1e5
+    if chart.y_axis.log and 2 < high / low < (1e3 if plain else 1e2):
+        steps = (1, 2, 3, 5, 7) if high / low < 20 and plain else (1, 2, 5)
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        powers = LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}") if plain else powers)
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
@@ -205,7 +227,9 @@ def _close_up(axes: Axes, chart: Chart, inset: Inset, room: Box) -> CloseUp:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     close.set_in_layout(False)
-    axes.indicate_inset_zoom(close, edgecolor=GREY, linewidth=0.4, alpha=0.45, zorder=1)
+    (left, right), (bottom, top) = close.get_xlim(), close.get_ylim()
+    outline: Any = {"fill": False, "edgecolor": GREY, "linewidth": 0.4}
+    axes.add_artist(Rectangle((left, bottom), right - left, top - bottom, **outline))
     return CloseUp(*_settled(close), box)
 
 
@@ -219,6 +243,9 @@ def _legend(
     chart: Chart,
 ) -> Legend:
     room: Any = {"handlelength": 2.8, "columnspacing": 1, "handletextpad": 0.5, "labelspacing": 0.3}
+    # Matplotlib fills a legend by columns, and pgfplots by rows, which keeps pairs together.
+    order = sorted(range(len(labels)), key=lambda number: number % columns)
+    handles, labels = [handles[at] for at in order], [labels[at] for at in order]
     legend = owner.legend(handles, ["curve"] * len(labels), loc=loc, ncols=columns, **room)
     # Set afterwards, since some releases of Matplotlib drop a label that begins with "_".
     for text, label in zip(legend.get_texts(), labels, strict=True):

@@ -87,6 +87,22 @@ def test_a_legend_and_an_inset_inside_hide_no_curve():
     assert axes.spines["top"].get_visible() and "STIX" in axes.xaxis.label.get_fontfamily()[0]
 
 
+def test_a_legend_that_finds_no_room_inside_goes_below():
+    labels = [f"a curve with a long name, number {number}" for number in range(8)]
+    for limits, place in (((None, None), "inside"), ((0.5, 5.5), "below")):
+        with house_style(settings_of("ieee")):
+            _, frame = curves_figure(chart(labels, Axis("y", False, limits), legend="inside"))
+        assert (frame.legend == "below") == (place == "below")
+
+
+def test_a_legend_is_filled_by_rows_as_in_pgfplots():
+    figure, frame = curves_figure(chart("abcde"))
+    figure.draw_without_rendering()
+    corners = {text.get_text(): text.get_window_extent() for text in figure.legends[0].get_texts()}
+    assert frame.columns == 2
+    assert [name for name, box in corners.items() if box.x0 > corners["a"].x1] == ["b", "d"]
+
+
 def test_limits_that_are_set_stay_and_a_logarithmic_axis_has_real_powers():
     figure, axes, _ = drawn(chart(y_axis=Axis("$y$", True, (1e-3, 1e3)), legend="upper left"))
     assert axes.get_ylim() == pytest.approx((1e-3, 1e3))

@@ -94,6 +94,7 @@ def _main_options(chart: Chart, frame: Frame) -> Iterator[str]:
     yield rf"legend columns={frame.columns}, legend cell align=left"
     yield r"legend style={font=\scriptsize, row sep=-2.5pt, inner sep=1.5pt, cells={align=left}}"
     yield "legend image post style={mark indices={}}"  # a curve's own would mark its sample twice
+    yield r"legend style={/tikz/every even column/.append style={column sep=3pt}}"
     if frame.legend == BELOW:
         yield "legend style={at={(xticklabel cs:0.5,16pt)}, anchor=north, draw=none}"
     elif frame.legend != OFF:
