@@ -13,6 +13,7 @@ figures:
     sweep:
       scenario.objective: [least_power, efficiency, wsr, proportional, max_min]
       scenario.required_rate_bps: [1e5, 0, 0, 0, 0]
+    x: [least power, efficiency, sum rate, proportional, max-min]
   fairness_weakest_rate:
     <<: *objectives
     title: The weakest user's rate under each objective

@@ -24,6 +24,7 @@ _COLUMN: dict[str, Any] = {
 _STYLES: dict[str, dict[str, Any]] = {
     "default": {},
     "ieee": {
+        "axes.formatter.use_mathtext": True,
         "axes.linewidth": 0.6,
         "axes.spines.right": True,
         "axes.spines.top": True,

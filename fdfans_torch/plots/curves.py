@@ -32,6 +32,8 @@ from fdfans_torch.support.files import replacing
 
 _LEGEND_LETTERS = 54  # in a row
 _MOST_TICKS = 11
+# The numbered multiples of a power of ten, on a logarithmic axis that spans less than each ratio.
+_LOG_STEPS = {4: (1, 1.2, 1.5, 2, 3, 4, 6, 8), 20: (1, 2, 3, 5, 7), math.inf: (1, 2, 5)}
 _INSET = (0.3, 0.28)  # its width and height, in shares of the axes
 _INSET_TICKS = (0.11, 0.075)  # the room for its numbers, left and below
 _INSET_MARGIN = 0.025  # right and above
@@ -77,6 +79,7 @@ def curves_figure(chart: Chart) -> tuple[Figure, Frame]:
     columns = min(sorted(choices), key=lambda count: choices[count][2])
     places, stretched, _ = choices[columns]
     _make_room(axes, chart, stretched)
+    figure.draw_without_rendering()  # other numbers on the y axis leave the axes another width
     if inside:
         box = legend(axes, labels, columns, loc=(place := places[-1]))
         box.set_in_layout(False)
@@ -201,7 +204,7 @@ def _make_room(axes: Axes, chart: Chart, stretched: Span) -> None:
     axes.set_ylim(low, high)
     plain = 1e-3 < low < high < 1e5
     if chart.y_axis.log and 2 < high / low < (1e3 if plain else 1e2):
-        steps = (1, 2, 3, 5, 7) if high / low < 20 and plain else (1, 2, 5)
+        steps = next(each for span, each in _LOG_STEPS.items() if high / low < span)
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
         powers = LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}") if plain else powers)

@@ -21,12 +21,12 @@ from fdfans_torch.io.reports.appearance import (
 from fdfans_torch.io.reports.chart import Axis
 from fdfans_torch.support.errors import InputError, require_choice, require_number, unknown_choice
 
-# What curves get in turn. The colours are safe for colour-blind readers, and the markers' sizes
+# What curves get in turn. The colours are dark enough to print in grey, and the markers' sizes
 # differ so that those of curves which coincide lie within each other.
 _IN_TURN: dict[str, Sequence[Any]] = {
     "color": (
         *("#000000", "#0072B2", "#D55E00", "#009E73", "#AA4488"),
-        *("#E69F00", "#666666", "#56B4E9", "#663300", "#332288"),
+        *("#A87400", "#666666", "#2E92B8", "#663300", "#332288"),
     ),
     "marker": list(MARKERS)[:-1],
     "size": (7.5, 4.0, 6.0, 4.8, 4.4, 6.8, 2.6, 5.6, 3.4, 5.2, 3.0),

@@ -1,6 +1,7 @@
 """A study's figure as a pgfplots picture that holds its numbers."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,16 @@ from fdfans_torch.io.reports.ruler import Ruler, cuts
 
 _BREAK = r"\\"
 _LINE_POINTS = 0.8
+_SPARE_POINTS = 6  # of the width, since TeX's numbers and labels take more of the column
+# Matplotlib sizes a marker by its square, and TikZ these by the circle through their tips.
+_TIPS = {"x": 1.4, **dict.fromkeys("^v<>", 1.3)}
+_CAP = "rotate=90, mark size=1.5pt, solid, thin"
 _Rulers = tuple[Ruler, Ruler]  # of x and y
 
 
 def write_pgfplots(path: Path, chart: Chart, frame: Frame) -> None:
     """For `\\input`. It has the drawn figure's limits, size and legend, and the paper's font."""
+    frame = replace(frame, points=(frame.points[0] - _SPARE_POINTS, frame.points[1]))
     traces, math, rulers = chart.traces(), chart.appearance.math, _rulers(chart, frame)
     lines = [
         r"\begin{tikzpicture}",
@@ -94,9 +100,11 @@ def _main_options(chart: Chart, frame: Frame) -> Iterator[str]:
     yield rf"legend columns={frame.columns}, legend cell align=left"
     yield r"legend style={font=\scriptsize, row sep=-2.5pt, inner sep=1.5pt, cells={align=left}}"
     yield "legend image post style={mark indices={}}"  # a curve's own would mark its sample twice
-    yield r"legend style={/tikz/every even column/.append style={column sep=3pt}}"
+    yield "legend style={column sep=2pt}, xminorticks=false"
     if frame.legend == BELOW:
-        yield "legend style={at={(xticklabel cs:0.5,16pt)}, anchor=north, draw=none}"
+        yield "legend style={at={(xticklabel cs:0.5,16pt)}, anchor=north}"
+        if chart.appearance.style != "ieee":
+            yield "legend style={draw=none}"
     elif frame.legend != OFF:
         across, up = PLACES[frame.legend]
         anchor = f"{('south', '', 'north')[int(2 * up)]} {('west', '', 'east')[int(2 * across)]}"
@@ -112,13 +120,14 @@ def _plot(chart: Chart, trace: Trace, rulers: _Rulers, *, bars: bool) -> Iterato
     )
     line = f"dash pattern={' '.join(pattern)}" if look.dashes else "solid"
     points, marked = _points(trace, rulers, chart.marked_every, bars=bars)
+    caps = bars and chart.has_caps(trace.half_widths)
     marks = f", mark indices={{{','.join(map(str, marked))}}}" * (len(marked) < len(points))
     yield (
         rf"\addplot[{_color(trace)}, {'only marks' if chart.has_names else line}, "
         f"line width={_LINE_POINTS}pt, mark options={{solid}}, {MARKERS[look.marker]}, "
-        f"mark size={look.size / 2:g}pt{marks}"
+        f"mark size={look.size / 2 * _TIPS.get(look.marker, 1):g}pt{marks}"
         + ", error bars/.cd, y dir=both, y explicit, error bar style={solid, thin}" * bars
-        + ", error mark=none" * (bars and not chart.has_caps(trace.half_widths))
+        + (f", error mark options={{{_CAP}}}" if caps else ", error mark=none") * bars
         + "] coordinates {"
     )
     yield from points
