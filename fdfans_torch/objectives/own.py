@@ -121,7 +121,14 @@ class Own(Named):
         return self._sized.setdefault(count, replace(self, users=count))
 
     def require_optimum(self, terms: Terms) -> None:
-        _ = self.shape
+        _, counted = self.shape, terms.weights > 0
+        rates = counted.to(terms.weights.dtype)
+        worthless = self.value(terms, rates, torch.full_like(rates[:, 0], 0.5)) == 0
+        if self.needs_every_user and (worthless & counted.any(1) & ~counted.all(1)).any():
+            raise InputError(
+                f"{self.name}: value is 0 while a user of weight 0 has no rate. Such users pad "
+                "instances of different sizes, so leave out those where terms.weights is 0."
+            )
 
     def value(self, terms: Terms, rates: Tensor, spent: Tensor) -> Tensor:
         """Where nobody has a rate it is 0, whatever the user's formula makes of that."""

@@ -175,6 +175,7 @@ def steered(**keys):
 
 
 @pytest.mark.parametrize(("harvester", "dbm"), [("logistic", 41.6), ("threshold", 47)])
+@pytest.mark.slow
 def test_slopes_hold_under_beams_that_the_solver_chooses(harvester, dbm):
     problem, layout = steered(harvester=harvester, p_avg_dbm=dbm, si_residual_db=-80)
 

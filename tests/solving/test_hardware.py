@@ -35,6 +35,7 @@ def test_the_bounds_hold_with_a_pattern(solver):
 
 @pytest.mark.parametrize("scheme", ["fd_fans", "fd_fixed"])
 @pytest.mark.parametrize("bits", [1, 2])
+@pytest.mark.slow
 def test_one_users_beam_is_that_of_an_enumeration(bits, scheme):
     keys = {"beam": "phased", "phase_bits": bits, "users": 1, **EIGHT}
     problem = fd.Scenario.preset("multipath", **keys).sample(12, seed=3)

@@ -109,6 +109,12 @@ def test_a_faulty_piece_is_named_with_its_fault(keys, words):
         fd.solve(SMALL.replace(**keys).sample(1))
 
 
+def test_an_objective_that_padding_would_bring_to_zero_is_refused():
+    sizes = [SMALL.replace(users=users).sample(1) for users in (3, 4)]
+    with pytest.raises(fd.InputError, match=r"Harmonic: .* terms\.weights is 0"):
+        fd.solve(fd.Problem.cat(sizes).replace(objective=Harmonic()))
+
+
 @pytest.mark.parametrize(("key", "make"), [("objective", objective), ("harvester", harvester)])
 def test_an_exception_keeps_its_type_and_traceback(key, make):
     def mistaken(_):

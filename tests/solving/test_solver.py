@@ -141,6 +141,7 @@ class NoMetaTensors(TorchDispatchMode):
 
 
 @pytest.mark.parametrize("users", [2, 6])
+@pytest.mark.slow
 def test_no_tensor_is_made_on_the_default_device_in_shared_slots(small, users):
     keys = {"access": "sic", "causal": True, "standby_power_w": 1e-8, "users": users}
     solver = fd.Solver(plan={"scattered_starts": 1, "finalists": 1, "stages": 1, "passes": 1})
@@ -150,6 +151,7 @@ def test_no_tensor_is_made_on_the_default_device_in_shared_slots(small, users):
 
 
 @pytest.mark.parametrize("knowledge", ["channel", "users"])
+@pytest.mark.slow
 def test_no_tensor_is_made_on_the_default_device_for_real_hardware(knowledge):
     keys = {"beam": "phased", "phase_bits": 2, "element": "cosine", "antenna_speed_m_per_s": 1}
     scenario = fd.Scenario.preset("hall", nx=2, nz=2, groups=2, knowledge=knowledge, **keys)
