@@ -26,7 +26,7 @@ from fdfans_torch.objectives.objective import Program, RateLimit, Terms
 from fdfans_torch.objectives.proportional import Proportional
 from fdfans_torch.objectives.weighted_sum import WeightedSum
 from fdfans_torch.support.errors import InputError
-from fdfans_torch.support.user_code import method_name, running_code_of
+from fdfans_torch.support.user_code import bare_name, method_name, returned_text, running_code_of
 
 _PROCESS = uuid4().hex  # so that no stored work is taken for that of an object
 _STEP = 0.02  # in ln R
@@ -89,7 +89,7 @@ class Named(built_in.Objective):
 
     @property
     def label(self) -> str:  # type: ignore[override]
-        return self.name.rpartition(":")[2].rpartition(".")[2]
+        return bare_name(self.name)
 
     def value(self, terms: Terms, rates: Tensor, spent: Tensor) -> Tensor:
         return torch.full_like(spent, math.nan)
@@ -135,26 +135,19 @@ class Own(Named):
         with running_code_of(self.name):
             found = self.piece.value(terms, rates.clone(), spent.clone())
         if not isinstance(found, Tensor) or found.shape != spent.shape or found.is_complex():
-            what = (
-                f"the shape {list(found.shape)}"
-                if isinstance(found, Tensor)
-                else type(found).__name__
-            )
             raise InputError(
                 f"{self.name}: value must return one real number for each row of the rates "
-                f"{list(rates.shape)}, not {what}."
+                f"{list(rates.shape)}, not {returned_text(found)}."
             )
         found = found.to(spent.dtype).where((rates != 0).any(1), 0.0)
         given = (rates.sum(1) + spent + terms.weights.sum(1)).isfinite()
         if (wrong := given & ~((found >= 0) & found.isfinite())).any():
             row = int(wrong.int().argmax())
             shown = ", ".join(f"{rate:.3g}" for rate in rates[row, :8].tolist())
+            number = "NaN" if found[row].isnan() else f"{float(found[row].detach()):.3g}"
             raise InputError(
-                f"{self.name}: value returns {float(found[row].detach()):.3g}".replace(
-                    "s nan", "s NaN"
-                )
-                + f" for the rates [{shown}]. It must be finite and never negative: for a sum of "
-                "logarithms, return the exponential of their mean."
+                f"{self.name}: value returns {number} for the rates [{shown}]. It must be finite "
+                "and never negative: for a sum of logarithms, return the exponential of their mean."
             )
         return found
 

@@ -25,7 +25,7 @@ from fdfans_torch.studies.own import function_of
 from fdfans_torch.studies.point import Point, anchored, dotted
 from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.files import naming
-from fdfans_torch.support.user_code import is_import_path, method_name
+from fdfans_torch.support.user_code import bare_name, is_import_path, method_name
 
 # Each key of a figure, and the type of its value.
 _FIGURE: dict[str, type] = {
@@ -182,10 +182,10 @@ def _figure(name: str, values: Mapping[str, Any], base: Point, folder: Path) -> 
     swept = next(iter(sweep), "")
     x_label = values.get("x_label", COURSES.get(metric) or AXES.get(swept, swept))
     objectives = (point.scenario.objective for curve in curves for point in curve.points)
-    named = (
-        metric.rpartition(":")[2].rpartition(".")[2].replace("_", " ").replace("<lambda>", "metric")
-    )
-    named = named if function else metric_label(metric, objectives)
+    if function:
+        named = bare_name(metric).replace("_", " ").replace("<lambda>", "metric")
+    else:
+        named = metric_label(metric, objectives)
     y_label = values.get("y_label", named + f"\nminus {reference}" * subtract)
     axes = axis_of("x", x_label, values), axis_of("y", y_label, values)
     texts = name, values.get("title", name), values.get("note", "")

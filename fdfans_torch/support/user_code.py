@@ -9,6 +9,8 @@ from pkgutil import resolve_name
 from traceback import walk_tb
 from typing import Any
 
+from torch import Tensor
+
 from fdfans_torch.support.errors import InputError
 
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+")
@@ -25,6 +27,16 @@ def method_name(choice: Any) -> str:
         return choice
     named = choice if hasattr(choice, "__qualname__") else type(choice)
     return f"{named.__module__}:{named.__qualname__}"
+
+
+def bare_name(path: str) -> str:
+    """What `method_name` gave, without the module or any enclosing scope."""
+    return path.rpartition(":")[2].rpartition(".")[2]
+
+
+def returned_text(found: object) -> str:
+    """What a user's code returned in place of the tensor that was wanted, for a message."""
+    return f"the shape {list(found.shape)}" if isinstance(found, Tensor) else type(found).__name__
 
 
 def imported(setting: str, path: str, kind: str = "function") -> Callable[..., Any]:

@@ -14,7 +14,7 @@ from torch.nn.functional import pad
 from fdfans_torch.physics.harvesters.piecewise import Table
 from fdfans_torch.physics.units import watts_to_dbm
 from fdfans_torch.support.errors import InputError
-from fdfans_torch.support.user_code import method_name, running_code_of
+from fdfans_torch.support.user_code import method_name, returned_text, running_code_of
 
 _LOWEST, _HIGHEST, _POINTS_A_DECADE = -18, 4, 20  # powers of ten of the watts received
 _TOLERANCE, _ROUNDING = 1e-6, 1e-12  # of the output: along a curve, and at a corner
@@ -48,12 +48,9 @@ def _outputs(piece: Harvester, inputs: Tensor, name: str) -> Tensor:
     with running_code_of(name), torch.device("cpu"), torch.autocast("cpu", enabled=False):
         found = piece.power(inputs.clone())
     if not isinstance(found, Tensor) or found.shape != inputs.shape or found.is_complex():
-        what = (
-            f"the shape {list(found.shape)}" if isinstance(found, Tensor) else type(found).__name__
-        )
         raise InputError(
             f"{name}: power must return real watts in its input's shape {list(inputs.shape)}, "
-            f"not {what}."
+            f"not {returned_text(found)}."
         )
     if found.dtype != inputs.dtype:
         raise InputError(
