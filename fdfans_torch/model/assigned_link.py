@@ -114,12 +114,16 @@ class AssignedLink(Link):
         return super().in_units(time, power).replace(standby=self.standby / time)
 
     def floor(self) -> Tensor:
-        """The standby power [B, K]. If eased, it leaves every user something to send with."""
+        """The standby power [B, K]. If eased, it leaves every user something to send with.
+
+        That is a rounded minimum of it and the harvest, whose width follows the smaller of them.
+        So a user who harvests plenty keeps its standby power, which may decide the least power.
+        """
         if not self.easing:
             return self.standby
         harvested = self.snr / self.harvest.scale.clamp(min=TINY)
-        excess = harvested - self.standby
-        return (harvested - (excess + excess.hypot(self.easing / 2 * harvested)) / 2).relu()
+        excess, width = harvested - self.standby, self.easing / 2 * harvested.minimum(self.standby)
+        return (harvested - (excess + excess.hypot(width)) / 2).relu()
 
     def could_run(self, watts: Tensor) -> Tensor:
         most = self.harvest.harvester.envelope(watts / self.papr[:, None])

@@ -6,7 +6,10 @@ import pytest
 import torch
 
 import fdfans_torch as fd
+from fdfans_torch.methods.access import Effort
+from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.model.running import running
+from fdfans_torch.model.schemes import find_scheme
 
 EIGHT = {"nx": 4, "nz": 2, "groups": 2}
 AT_REST = fd.Solver(positions="none", roles="none")
@@ -72,3 +75,16 @@ def test_a_standby_power_leaves_no_user_without_a_rate_and_the_bound_tight(keys)
     found = fd.solve(scenario.sample(4, seed=5), fd.Solver(plan={"sensitivity": 1.0}))
     assert (found.value > 0.98 * found.time_power_bound).all()
     assert (found.value <= found.time_power_bound).all() and (found.value > found.rest_value).all()
+
+
+def test_a_rough_merit_is_near_the_true_one_where_standby_decides_the_least_power():
+    """The search ranks its starts by that merit, at any smoothing."""
+    keys = {"objective": "least_power", "required_rate_bps": 1e4, "users": 3, "harvester": "linear"}
+    problem = fd.Scenario.preset("hall", beam="ideal", serve_most=False, **keys).sample(16)
+    scheme = find_scheme("fd_fans")
+    home = scheme.home(problem)
+    true = evaluate(problem, home, scheme).merit
+    assert true.min() > 50  # so each user harvests far more than its standby power
+    for smoothing in (0.03, 1.0):
+        rough = evaluate(problem, home, scheme, Effort.ROUGH, smoothing=smoothing).merit
+        torch.testing.assert_close(rough, true, rtol=0.01, atol=0)

@@ -26,7 +26,8 @@ from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.numerics.batch import indices, put, where
 from fdfans_torch.numerics.floats import TINY
 
-_GAPS = {Effort.ROUGH: 1e-3, Effort.NEARBY: 1e-9, Effort.FULL: 1e-9}
+# The rough bound ranks layouts. It has Σv·(E − e), which cancels, so its gap is finer than usual.
+_GAPS = {Effort.ROUGH: 1e-5, Effort.NEARBY: 1e-9, Effort.FULL: 1e-9}
 _CLOSED_GAP = 2e-7
 _SPARE = 1e-3  # of the energy beyond max e, that slot 0 radiates where that limit does not bind
 
