@@ -56,8 +56,8 @@ class Blocks(Batch):
         )
         if not free.beams:
             methods.pop("beams", None)
-        is_local = free.positions and solver.positions == "gradient"
-        plan = (local_plan if is_local else plan_for)(problem, free, sampling)
+        planner = local_plan if free.positions and solver.is_local else plan_for
+        plan = planner(problem, free, sampling)
         may_rest = free.positions and free.roles and problem.travel_per_block
         resting = plan_for(problem, free._replace(positions=False), sampling) if may_rest else None
         return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods, resting)

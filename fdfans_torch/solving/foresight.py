@@ -6,6 +6,7 @@ Instances that know the same, such as the draws of one site, share one search.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import torch
@@ -47,28 +48,32 @@ class Foreseen(Batch):
 
 
 def samples_for(solver: Solver, known: Problem) -> int:
-    """How many channels one layout serves."""
-    if knowledge_of(known).is_certain(known):
+    """How many channels one layout serves. A solver that only polishes takes any typical one."""
+    knowledge = knowledge_of(known)
+    if knowledge.is_certain(known):
         return 1
-    return sample_count(known) if solver.samples == "auto" else int(solver.samples)
+    if solver.samples != "auto":
+        return int(solver.samples)
+    return 1 if solver.is_local and knowledge.is_typical(known) else sample_count(known)
 
 
 def _on_samples(task: Task, known: Problem, starts: Sequence[Layout]) -> Foreseen:
     knowledge, solver = knowledge_of(known), task.solver
-    count, typical = samples_for(solver, known), knowledge.representative(known, solver.seed)
-    problem = task.assumed(task.aimed_at(typical))
-    blocks = Blocks.of(problem, task.scheme, solver)
-    if not knowledge.is_certain(known):
-        if guided := knowledge.is_typical(known) and blocks.free.positions:
-            first = Alternation(blocks, starts)
-            first.run_all()
-            starts = [*starts, first.incumbent.layout]
 
-        def draw(some: Problem) -> Problem:
-            return task.assumed(task.aimed_at(knowledge.samples(some, count, solver.seed)))
+    def draw(some: Problem, count: int) -> Problem:
+        channels = knowledge.samples(some, count, solver.seed) if count > 1 else None
+        return task.assumed(task.aimed_at(channels or knowledge.representative(some, solver.seed)))
 
-        blocks = Blocks.of(problem, task.scheme, solver, Sampling(count, guided))
-        blocks = SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool(count))
+    def blocks_for(count: int) -> Blocks:
+        blocks = Blocks.of(typical, task.scheme, solver, Sampling(count, has_typical))
+        sampled = {"known": known, "draw": partial(draw, count=count), "pool": Pool(count)}
+        return SampledBlocks(**vars(blocks), **sampled)
+
+    count, typical = samples_for(solver, known), draw(known, 1)
+    has_typical, blocks = knowledge.is_typical(known), Blocks.of(typical, task.scheme, solver)
+    if count > 1 and has_typical and blocks.free.positions:
+        starts = [*starts, Foreseen.of(Alternation(blocks_for(1), starts)).layout]
+    blocks = blocks if knowledge.is_certain(known) else blocks_for(count)
     found = Foreseen.of(Alternation(blocks, starts))
     return found.replace(plans={"samples": count, **found.plans})
 

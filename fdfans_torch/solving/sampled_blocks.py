@@ -48,15 +48,15 @@ class SampledBlocks(Blocks):
         self, base: Layout, given: Sequence[Layout], plan: SearchPlan, number: int
     ) -> Layout:
         samples, context = self.draw(self.known), self.context(number=number)
-        found = search(samples, _bare(base), [*map(_bare, given)], plan, self.free, context)
-        return _bare(found.layout)
+        found = search(samples, self._shared(base), [*map(self._shared, given)], plan, self.free, context)
+        return self._shared(found.layout)
 
     def follow(self, layout: Layout, start: Scheduled | None = None) -> Candidate:
         """Time and power follow each sample roughly, which is finer than the samples' own noise."""
         blocks = repeated(self, len(layout) // len(self), self.problem.device)
         links = self.pool.size * self.problem.users * self.problem.array.size
         size = budget_for(self.problem.device, _LINKS_AT_ONCE) // links
-        return in_runs(SampledBlocks._averaged, size, blocks, _bare(layout))
+        return in_runs(SampledBlocks._averaged, size, blocks, self._shared(layout))
 
     def _averaged(self, layout: Layout) -> Candidate:
         samples, pool = self.draw(self.known), self.pool
@@ -67,7 +67,6 @@ class SampledBlocks(Blocks):
         found = evaluate(samples, rows, self.scheme, Effort.ROUGH)
         return Averaged(**vars(found[:: pool.size])).replace(merit=pool.standing(found))
 
-
-def _bare(layout: Layout) -> Layout:
-    """Beams follow each sample."""
-    return Layout(layout.positions, layout.tx, layout.rx)
+    def _shared(self, layout: Layout) -> Layout:
+        """What all samples have in common. Beams follow each of several."""
+        return layout if self.pool.size == 1 else Layout(layout.positions, layout.tx, layout.rx)

@@ -21,7 +21,8 @@ class Sampling(NamedTuple):
     """Of the channels that one layout serves."""
 
     samples: int = 1
-    guided: bool = False  # whether the best layout for a typical one is among the starts
+    # Whether there is a typical one. It is the only sample, or else its best layout is a start.
+    has_typical: bool = False
 
 
 ONE_CHANNEL = Sampling()

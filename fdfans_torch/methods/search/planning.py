@@ -12,7 +12,7 @@ from fdfans_torch.methods.search.starts import LISTED_GROUPS
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.traits import has_peaks, has_phases, is_coupled, shares_slots
+from fdfans_torch.model.traits import consumes, has_peaks, has_phases, is_coupled, shares_slots
 from fdfans_torch.physics.array import AntennaArray
 
 _FEW_ANTENNAS = 8  # up to which one antenna's move is too large for a first-order worth
@@ -63,8 +63,8 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
         return plan.replace(first_beams=first, stages=stages, polish_steps=20)
     many = plan.replace(finalists=2, stages=4, last_softness=0.003, precise=True)
     if crowded:  # no antenna has a free place to go to, but all can move together
-        many = many.replace(stretched_starts=17, first_beams=4)
-        return many.replace(passes=0, polish_steps=16, first_softness=0.05)
+        many = many.replace(stretched_starts=23, ranked_share=0.6, first_beams=4, stages=6)
+        return many.replace(passes=0, polish_steps=10, first_softness=0.05)
     if each_user:
         many = many.replace(stretched_starts=23, passes=6, hoped_passes=0, trials=4, beam_steps=4)
         return many.replace(polish_steps=30, first_softness=0.1)
@@ -103,12 +103,14 @@ def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> Sear
     )
 
 
-def _for_few_receivers(problem: Problem, plan: SearchPlan, held: bool) -> SearchPlan:
+def _for_few_receivers(problem: Problem, plan: SearchPlan, held: bool, sampling: Sampling) -> SearchPlan:
     """No single move leads from one good set of RX places to another, so there are many starts.
 
     Each trial costs the cube of the users, so with many users there are fewer of both.
     """
     starts = _SEPARATED_USERS // max(problem.users, 6) ** 2 // (1 + held)
+    # More would add a tenth of a percent on a line of sight, which the true channel does not keep.
+    starts //= 4 if sampling.has_typical and problem.paths == 1 else 1
     return plan.replace(
         scattered_starts=max(starts, 8),
         favour=0.5,
@@ -125,7 +127,7 @@ def _for_few_receivers(problem: Problem, plan: SearchPlan, held: bool) -> Search
     )
 
 
-def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
+def _for_few_antennas(problem: Problem, plan: SearchPlan, sampling: Sampling) -> SearchPlan:
     """Each antenna matters so much that the search is thorough at once, which costs little."""
     plan = plan.replace(
         stretched_starts=min(plan.stretched_starts, 11),
@@ -150,7 +152,7 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan) -> SearchPlan:
     )
     held = goal_of(problem).holds_rates
     if shares_slots(problem):
-        return _for_few_receivers(problem, plan, held)
+        return _for_few_receivers(problem, plan, held, sampling)
     if not held:
         return plan
     # A place that suits all users is seldom a peak of any weighted sum of their fields, and one
@@ -201,17 +203,22 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
     )
 
 
-def sample_count(problem: Problem) -> int:
-    """How many channels a layout serves by default. Many antennas average the fading themselves."""
-    count = min(
-        max(_MANY_SAMPLES * _FEW_ANTENNAS // problem.array.size, _FEW_SAMPLES), _MANY_SAMPLES
-    )
-    return count * knowledge_of(problem).sample_factor
+def sample_count(known: Problem) -> int:
+    """How many channels a layout serves by default. Many antennas average the fading themselves.
+
+    A sum of rates in shared slots peaks where the users' directions are told apart best, whatever
+    the scatterers do. The line of sight then serves alone, as well as 64 samples would.
+    """
+    knowledge, count = knowledge_of(known), _MANY_SAMPLES * _FEW_ANTENNAS // known.array.size
+    is_sum = goal_of(known).is_weighted_sum and known.harvester.is_linear and not consumes(known)
+    if is_sum and shares_slots(known) and known.paths == 1 and knowledge.is_typical(known):
+        return 1
+    return min(max(count, _FEW_SAMPLES), _MANY_SAMPLES) * knowledge.sample_factor
 
 
 def _for_samples(plan: SearchPlan, sampling: Sampling) -> SearchPlan:
     """A mean over channels has fewer and wider peaks than each has, so fewer starts find them."""
-    share = (1 if sampling.guided else _SAMPLED_WORK) / min(sampling.samples, _MANY_SAMPLES)
+    share = (1 if sampling.has_typical else _SAMPLED_WORK) / min(sampling.samples, _MANY_SAMPLES)
     stretched, scattered = (
         min(each, math.ceil(each * share))
         for each in (plan.stretched_starts, plan.scattered_starts)
@@ -253,7 +260,7 @@ def plan_for(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL) 
     if free.positions and shares_slots(problem):
         plan = _for_shared_slots(problem, free, plan)
     if free.positions and has_peaks(problem) and array.size <= _FEW_ANTENNAS:
-        plan = _for_few_antennas(problem, plan)
+        plan = _for_few_antennas(problem, plan, sampling)
     nearly_fixed = not free.positions or array.box_side < _SMALL_BOX * problem.wavelength
     if free.positions and nearly_fixed:  # all that moving can gain is small
         plan = plan.replace(tolerance=1e-8, precise=True)

@@ -34,6 +34,7 @@ from fdfans_torch.physics.receivers import RECEIVERS
 _FEW_USERS = 5
 _ROUGH = Breadth(greedy_places, openings=1, estimated_steps=1, solved_steps=0, gap=2e-3)
 _ALL_ESTIMATED = Breadth(all_places, openings=16, estimated_steps=0, trials=8, doubt=0.15)
+_BEST_ESTIMATED = _ALL_ESTIMATED._replace(openings=8, trials=4, doubt=0.02)
 _WIDE = Breadth(greedy_places, openings=8, trials=8, doubt=0.15)
 _NARROW = Breadth(greedy_places, openings=2, trials=4, doubt=0.02)
 _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of one search
@@ -41,11 +42,12 @@ _PAIRS_AT_ONCE = {"cpu": 2**15, "other": 2**21}  # of users, in all instances of
 
 def _breadth(link: AssignedLink) -> Breadth:
     """For a full effort. A sum of rates is estimated well, if γ does not follow the SINRs."""
+    is_sure = link.goal.is_weighted_sum and not link.receiver.weighs_noise
     if (users := link.snr.shape[1]) <= _FEW_USERS:
-        return _ALL_ESTIMATED
+        return _BEST_ESTIMATED if is_sure and link.harvest.harvester.is_linear else _ALL_ESTIMATED
     if users > MANY_USERS:
         return _NARROW._replace(openings=1)
-    return _NARROW if link.goal.is_weighted_sum and not link.receiver.weighs_noise else _WIDE
+    return _NARROW if is_sure else _WIDE
 
 
 def _exact(link: AssignedLink, found: Solved) -> Solved:
@@ -108,7 +110,7 @@ def _in_general(
 def _in_runs(
     link: AssignedLink, live: Tensor, start: Scheduled | None, effort: Effort
 ) -> Scheduled:
-    size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // max(link.snr.shape[1], 16) ** 2
+    size = budget_for(link.snr.device, _PAIRS_AT_ONCE) // max(link.snr.shape[1], 4) ** 2
     return in_runs(
         partial(_in_general, effort=effort), size, link, live, *([start] if start else [])
     )

@@ -5,6 +5,7 @@ over samples of the channels that are thought possible. Only `known` sees the tr
 samples are made from what it leaves. So nothing else can reach the layout.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -33,6 +34,9 @@ class Knowledge(ABC):
     knows_site: ClassVar[bool] = False
     # How many times the usual number of samples it takes by default.
     sample_factor: ClassVar[int] = 1
+    # How many samples in a row differ only in a common turn of their random phases. In such a pair
+    # the terms of first order in what is unknown cancel (antithetic variates).
+    turns: ClassVar[int] = 2
 
     @abstractmethod
     def known(self, problem: Problem) -> Problem:
@@ -59,8 +63,12 @@ class Knowledge(ABC):
         """[B·count], with each instance's side by side. More of them only add to the list."""
 
         def chance(stream: int, shape: tuple[int, ...]) -> torch.Tensor:
-            keys = (seed, _SAMPLE_STREAM, stream)
-            return uniform(known.instance_id, keys, (count, *shape)).flatten(0, 1)
+            """The last number along the last axis is a phase, in turns."""
+            keys, numbers = (seed, _SAMPLE_STREAM, stream), torch.arange(count, device=known.device)
+            groups = uniform(known.instance_id, keys, (math.ceil(count / self.turns), *shape))
+            found = groups[:, numbers // self.turns]
+            found.movedim(1, -1)[..., -1, :].add_(numbers / self.turns).frac_()
+            return found.flatten(0, 1)
 
         owners = torch.arange(len(known), device=known.device).repeat_interleave(count)
         return self.drawn(known[owners], chance)

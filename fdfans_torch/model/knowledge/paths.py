@@ -25,7 +25,7 @@ class Paths(Knowledge):
         return without_errors(problem).replace(source_gains=torch.cat((first, strengths), 2))
 
     def drawn(self, known: Problem, chance: Chance) -> Problem:
-        turns = chance(0, (known.users, known.paths))
+        turns = chance(0, (known.users, known.paths, 1))[..., 0]
         turns[..., 0] = 0
         return known.replace(source_gains=known.source_gains * (2j * math.pi * turns).exp())
 

@@ -14,6 +14,7 @@ class Statistics(Knowledge):
 
     description = "nothing of the instance"
     sample_factor = 8  # instances differ far more than draws do, and one search serves them all
+    turns = 1  # each sample needs users of its own
 
     def known(self, problem: Problem) -> Problem:
         prior = prior_of(problem)
