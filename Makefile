@@ -28,20 +28,11 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(BENCH) --device $(DEVICE)
 
-# Trains the networks of warm_start=pretrained again.
-NETWORKS ?= multipath tiled factory steered hall
-RANGES = users_range=[4,20] p_avg_dbm_range=[0,30]
-SMALL = instances=1500 validation_instances=200 test_instances=500
-multipath = scenario=multipath $(RANGES)
-tiled = scenario=tiled $(RANGES) $(SMALL)
-factory = scenario=factory $(RANGES)
-steered = scenario=multipath scenario.objective=max_min scenario.beam=steered $(RANGES) $(SMALL)
-hall = scenario=hall users_range=[4,20] p_avg_dbm_range=[20,36] $(SMALL)
-
+# Trains the network of warm_start=pretrained again.
 pretrained: $(VENV)/.installed
-	set -ef; folder=outputs/pretrained_$$(date +%s); $(foreach name,$(NETWORKS), \
-	  $(BIN)/python train.py $($(name)) output_dir=$$folder/$(name) $(ARGS); \
-	  cp $$folder/$(name)/warm_start.pt fdfans_torch/warm_start/pretrained/$(name).pt;)
+	set -e; folder=outputs/pretrained_$$(date +%s); \
+	  $(BIN)/python train.py scenario=multiuser network=layouts output_dir=$$folder $(ARGS); \
+	  cp $$folder/warm_start.pt fdfans_torch/warm_start/pretrained/multiuser.pt
 
 $(BIN)/pip:
 	@$(PYTHON) -c "import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else 'Python 3.11 to 3.13 is needed. Name one, as in: make solve PYTHON=python3.12')"

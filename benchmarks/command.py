@@ -9,14 +9,12 @@ from typing import NamedTuple
 import torch
 
 from benchmarks import (
-    ceiling,
     claims,
     kernels,
     moving,
     own_classes,
     parallel,
     planning,
-    pretrained,
     report,
     robustness,
     rows,
@@ -26,6 +24,7 @@ from benchmarks import (
     swarm,
     syncs,
     uplinks,
+    warm_start,
     works,
 )
 from benchmarks.measure import Settings
@@ -66,8 +65,7 @@ TABLES = {
     ),
     "own_classes": Table("Objectives and harvesters of your own", own_classes.section, usual=False),
     "robustness": Table("The default solver in random settings", robustness.section, usual=False),
-    "ceiling": Table("The most that a start could save", ceiling.section, usual=False),
-    "pretrained": Table("The shipped networks", pretrained.section, usual=False),
+    "warm_start": Table("The shipped network", warm_start.section, usual=False),
     "claims": Table(
         "The paper's claims", lambda run: Section(claims.table(run.device)), usual=False
     ),

@@ -12,8 +12,11 @@ from scipy.io import loadmat, savemat
 import fdfans_torch as fd
 from fdfans_torch.io.inputs.input_file import read_input
 from fdfans_torch.io.npz import FORMAT_VERSION
+from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.warm_start.data import Examples
-from fdfans_torch.warm_start.features import Features
+from fdfans_torch.warm_start.layouts.features import user_features
+from fdfans_torch.warm_start.prices.features import Features
+from fdfans_torch.warm_start.prices.proposer import Priced
 from fdfans_torch.warm_start.weights import WEIGHTS_VERSION, Trained
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -126,13 +129,15 @@ def test_results_are_an_input(name):
 
 def test_training_data_gives_examples():
     examples = Examples.of([fd.load(FIRST / "training.npz")])
-    assert examples.wsr.tolist() == TRAINING_WSR
-    assert examples.target.sum(-1).tolist() == pytest.approx([1, 1, 1])
+    assert examples.value.tolist() == TRAINING_WSR
+    assert Priced.of(examples, SCHEMES["fd_fans"]).target.sum(-1).tolist() == pytest.approx(
+        [1, 1, 1]
+    )
 
 
 def test_shared_slots_give_examples():
     examples = Examples.of([fd.load(FIXTURES / "format_3" / "results.npz")])
-    assert examples.target.sum(-1).tolist() == pytest.approx([1, 1])
+    assert Priced.of(examples, SCHEMES["fd_fans"]).target.sum(-1).tolist() == pytest.approx([1, 1])
 
 
 def test_a_data_set_is_learned_from_by_its_folder(run):
@@ -152,7 +157,7 @@ def test_a_data_set_is_learned_from_by_its_folder(run):
 
 def test_weights_keep_their_scenario_and_their_setting():
     first, second = (Trained.load(FIXTURES / f"format_{n}" / "warm_start.pt") for n in (1, 2))
-    assert (first.scenario, first.network.width) == (SCENARIO, 8)
+    assert (first.scenario, first.proposer.network.width) == (SCENARIO, 8)
     setting = second.setting
     assert (setting.objective, setting.users, setting.p_avg_dbm) == ("max_min", (3, 5), (10, 25))
 
@@ -165,7 +170,7 @@ def test_weights_give_the_shares_that_they_did(version):
         prices=problem.weights.new_tensor(PRICES[version]),
         leak_cost=problem.weights.new_tensor(LEAK_COSTS[version]),
     )
-    shares = trained.shares(problem, pinned)
+    shares = trained.proposer.shares(problem, pinned)
     torch.testing.assert_close(shares, torch.tensor(SHARES[version]), rtol=1e-4, atol=1e-6)
 
 
@@ -174,10 +179,21 @@ def test_a_network_alone_answers_as_it_did(version):
     def wave(*shape):
         return torch.arange(math.prod(shape), dtype=torch.float32).view(shape).sin()
 
-    network = Trained.load(FIXTURES / f"format_{version}" / "warm_start.pt").network
+    network = Trained.load(FIXTURES / f"format_{version}" / "warm_start.pt").proposer.network
     present, prior = torch.ones(1, 3, dtype=torch.bool), torch.tensor([[0.2, 0.3, 0.5]])
     features = Features(wave(1, 3, 20), wave(1, 3, 6, 8), wave(1, 3, 6).abs(), present, prior)
     assert network(features).exp()[0].tolist() == pytest.approx(SHARES_OF_WAVES[version], rel=1e-4)
+
+
+def test_a_network_of_layouts_sees_and_answers_as_it_did():
+    problem, _ = fd.load(FIXTURES / "format_2" / "results.npz")
+    users, present = user_features(problem)
+    seen = [1.021702, -1.319241, 0.003623, 0.625136, 0.5, 0.325127]
+    assert users[0, 0].tolist() == pytest.approx(seen, abs=1e-5)
+    trained = Trained.load(FIXTURES / "format_3" / "warm_start.pt")
+    places, logits = trained.proposer.network(users, present)
+    found = [*places[0, 1, :2].flatten().tolist(), *logits[0, 1].tolist()]
+    assert found == pytest.approx([0.82956, 0.65851, 0.82323, -0.52116, 0.51348, -0.9], abs=1e-4)
 
 
 def test_every_format_has_its_fixture():

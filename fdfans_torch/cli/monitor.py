@@ -10,37 +10,36 @@ from torch import Tensor
 from fdfans_torch.cli.train_settings import TrainSettings
 from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.methods.candidate import Candidate, evaluate
+from fdfans_torch.methods.plain_beams import with_some_beams
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.model.traits import has_beams
-from fdfans_torch.warm_start.controls import with_some_beams
 from fdfans_torch.warm_start.data import Examples
-from fdfans_torch.warm_start.decoder import ShareRule
+from fdfans_torch.warm_start.proposer import Rule
 from fdfans_torch.warm_start.start import starts_by
 from fdfans_torch.warm_start.trials import TRAINED
-from fdfans_torch.warm_start.weights import Trained
 
 _INSTANCES, _INSTANCES_WITH_BEAMS = 64, 16  # a scan costs far more than the loss
 _EPOCHS_A_PICTURE = 10
 
 
 class Monitor:
-    """The validation value of the network's starts, before any polish, beside fixed references."""
+    """The validation value of the network's starts as they are, beside fixed references."""
 
     def __init__(
         self,
         settings: TrainSettings,
         validation: Examples,
-        trained: Trained,
-        controls: Mapping[str, ShareRule],
+        trained: Rule,
+        controls: Mapping[str, Rule],
         bar: Any,
     ) -> None:
         count = _INSTANCES_WITH_BEAMS if has_beams(validation.problem) else _INSTANCES
         self._settings, self._examples, self._bar = settings, validation[:count], bar
         self._trained, self._controls = trained, controls
 
-    def _start(self, rule: ShareRule) -> Candidate:
+    def _start(self, rule: Rule) -> Candidate:
         settings = self._settings
         problem = self._examples.problem.to(settings.device)
         layouts = starts_by(rule, problem, settings.scheme, settings.solver)
@@ -51,14 +50,14 @@ class Monitor:
     @functools.cached_property
     def _references(self) -> dict[str, float]:
         means = {name: self._mean(self._start(rule).merit) for name, rule in self._controls.items()}
-        return means | {"teacher, polished": self._mean(self._examples.value)}
+        return means | {"cold solver": self._mean(self._examples.value)}
 
     def _mean(self, merit: Tensor) -> float:
         """Of merits [B], in the objective's unit."""
         return float(shown(self._examples.problem, merit.clamp(min=0)).nanmean())
 
     def __call__(self, writer: Any, epoch: int) -> None:
-        start = self._start(self._trained.shares)
+        start = self._start(self._trained)
         means = {TRAINED: self._mean(start.merit), **self._references}
         # Each name becomes a folder, which TensorBoard draws as one line of the chart.
         lines = {re.sub(r"\W+", "_", name): mean for name, mean in means.items()}

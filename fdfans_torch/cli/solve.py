@@ -81,7 +81,7 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
     if asked.solver.compile is True and not settings.solver.compile:
         others.append("compile=true needs a compiler that torch can use. Running without.")
     how = instances.count, settings.scheme, settings.solver
-    starter = starter_for(settings.warm_start, instances.sample, *how)
+    starter = starter_for(settings.warm_start, settings.network, instances.sample, *how)
     if settings.warm_start and not starter:
         others.append(f"warm_start is not used: the antennas of {settings.scheme} do not move.")
 
@@ -100,7 +100,13 @@ def _run_instances(asked: SolveSettings, output: OutputFolder, ranks: Ranks) -> 
         return with_rest(solution, partial(solve, problem) if settings.baseline else None)
 
     files = [name for names in _files(settings, is_site) for name in names if name != CONFIG]
-    sources = settings.input, settings.stations, settings.warm_start, settings.scenario.harvester
+    sources = (
+        settings.input,
+        settings.stations,
+        settings.warm_start,
+        settings.network,
+        settings.scenario.harvester,
+    )
     read = fingerprints(settings.solver, *sources, settings.scenario.objective)
     record = SettingsRecord(settings.config(), files, read, scratch=[_CHUNKS, *planning.files])
     with open_run(output, record, ranks) as (folder, finished):

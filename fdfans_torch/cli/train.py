@@ -12,7 +12,9 @@ import torch
 from fdfans_torch.cli.app import run_command
 from fdfans_torch.cli.monitor import Monitor
 from fdfans_torch.cli.train_settings import TrainSettings
+from fdfans_torch.model.knowledge import as_seen
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.numerics.kernels import own_modes
 from fdfans_torch.runs.fingerprints import fingerprints
 from fdfans_torch.runs.folder import OutputFolder
 from fdfans_torch.runs.hardware import channel_terms, largest_batch, use_threads
@@ -25,15 +27,13 @@ from fdfans_torch.support.errors import InputError
 from fdfans_torch.support.progress import progress_bar
 from fdfans_torch.support.words import counted
 from fdfans_torch.warm_start import report
-from fdfans_torch.warm_start.controls import controls
 from fdfans_torch.warm_start.data import Data, from_results, from_teacher
-from fdfans_torch.warm_start.decoder import ShareRule
-from fdfans_torch.warm_start.network import PriceNetwork
+from fdfans_torch.warm_start.proposer import Proposer, Request, Rule
 from fdfans_torch.warm_start.report_text import report_text
 from fdfans_torch.warm_start.setting import Setting
 from fdfans_torch.warm_start.teacher import FILE_INSTANCES, Teacher, drawn
-from fdfans_torch.warm_start.trials import TRAINED
-from fdfans_torch.warm_start.weights import Trained
+from fdfans_torch.warm_start.trials import TRAINED, UNTRAINED
+from fdfans_torch.warm_start.weights import Trained, new_proposer
 
 _WEIGHTS, _REPORT, _PLOT = "warm_start.pt", "report.json", "report.png"
 _CHECKPOINTS = "checkpoints"
@@ -51,6 +51,7 @@ def run(asked: TrainSettings, output: OutputFolder) -> None:
     """One training run. Every setting and data file is checked before its folder is made."""
     asked = replace(asked, threads=use_threads(asked.threads))
     example, sources = drawn(asked.scenario, "training", 1), _results_files(asked.data_files)
+    _new_proposer(asked).starts(as_seen(example, 0), Request(find_scheme(asked.scheme)))
     given = from_results(sources, asked.scenario) if sources else None
 
     def settled() -> TrainSettings:
@@ -63,7 +64,9 @@ def run(asked: TrainSettings, output: OutputFolder) -> None:
 
     with joined(asked.rendezvous) as ranks:
         settings = ranks.agree(settled)
-        read = fingerprints(settings.solver, *sources, settings.scenario.harvester)
+        read = fingerprints(
+            settings.solver, *sources, settings.scenario.harvester, settings.network
+        )
         files = [_WEIGHTS, _REPORT, *[_PLOT] * settings.plots]
         record = SettingsRecord(settings.config(), files, read, scratch=_FILES)
         with open_run(output, record, ranks) as (folder, finished):
@@ -90,7 +93,8 @@ def _batch_terms(settings: TrainSettings, given: Data | None) -> int:
 
 
 def _train(settings: TrainSettings, data: Data, folder: Path, ranks: Ranks) -> None:
-    rules = controls(_new_network(settings, data), data.training, find_scheme(settings.scheme))
+    untrained = _new_proposer(settings)
+    rules = {UNTRAINED: untrained.starts, **untrained.controls(data, find_scheme(settings.scheme))}
     started = time.perf_counter()
     if not ranks.agree(lambda: is_stored(folder / _WEIGHTS)):
         _fit(settings, data, rules, folder, ranks)
@@ -123,21 +127,26 @@ def _own_data(settings: TrainSettings, ranks: Ranks) -> Data:
     for chunks in (training, validation):
         chunks.solve(chunks.missing(ranks), partial(teacher.solve, device=device), ranks, bar)
     test = drawn(settings.scenario, "test", settings.test_instances, ranges=settings.ranges)
-    return from_teacher(list(training), list(validation), test)
+    unsolved = partial(
+        drawn, settings.scenario, "training", settings.unsolved_instances, ranges=settings.ranges
+    )
+    return from_teacher(list(training), list(validation), test, unsolved)
 
 
-def _new_network(settings: TrainSettings, data: Data) -> Trained:
-    met = Setting.of(data.training.problem)
-    asked: Any = {key: tuple(ends) for key, ends in settings.ranges._asdict().items() if ends}
+def _new_proposer(settings: TrainSettings) -> Proposer:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.solver.seed)
-        return Trained(PriceNetwork(settings.width), settings.scenario, replace(met, **asked))
+        proposer = new_proposer(settings.network, settings.scenario.array, **settings.sizes)
+    proposer.network.eval()
+    return proposer
 
 
 def _fit(
-    settings: TrainSettings, data: Data, rules: dict[str, ShareRule], folder: Path, ranks: Ranks
+    settings: TrainSettings, data: Data, rules: dict[str, Rule], folder: Path, ranks: Ranks
 ) -> None:
-    trained, epochs = _new_network(settings, data), 0
+    asked: Any = {key: tuple(ends) for key, ends in settings.ranges._asdict().items() if ends}
+    setting, proposer = replace(Setting.of(data.training.problem), **asked), _new_proposer(settings)
+    trained, epochs = Trained(proposer, settings.scenario, setting), 0
     if ranks.leads:
         warn_of_damage(*(folder / _CHECKPOINTS).glob("*.ckpt"))
         for name in (_REPORT, _PLOT):  # they speak of the network that this one replaces
@@ -153,11 +162,13 @@ def _fit(
             fit,
         )
 
-        pace = settings.epochs, settings.patience, settings.learning_rate
+        pace = settings.epochs, settings.patience, settings.learning_rate or proposer.learning_rate
         plan = TrainingPlan(*pace, settings.solver.seed, settings.device, ranks.count)
+        with own_modes(torch.device("cpu"), compiled=False):
+            lessons = proposer.lessons(data, find_scheme(settings.scheme))
         with progress_bar(settings.epochs, "epochs", shown=ranks.leads) as bar:
-            monitor = Monitor(settings, data.validation, trained, rules, bar)
-            epochs = fit(trained.network, data, plan, folder, monitor)
+            monitor = Monitor(settings, data.validation, proposer.starts, rules, bar)
+            epochs = fit(proposer.network.train(), lessons, plan, folder, monitor)
     if ranks.leads:
         trained.save(folder / _WEIGHTS)
         early = ", when the validation loss had stopped falling" * (epochs < settings.epochs)
@@ -165,11 +176,11 @@ def _fit(
 
 
 def _test(
-    settings: TrainSettings, data: Data, rules: dict[str, ShareRule], folder: Path, cost: float
+    settings: TrainSettings, data: Data, rules: dict[str, Rule], folder: Path, cost: float
 ) -> None:
-    rules = {TRAINED: Trained.load(folder / _WEIGHTS).shares, **rules}
+    rules = {TRAINED: Trained.load(folder / _WEIGHTS, settings.network).proposer.starts, **rules}
     test = data.test.to(settings.device)
-    planned = report.comparisons(test, rules, settings.solver, settings.scenario)
+    planned = report.comparisons(test, rules, settings.solver, settings.scenario, settings.scheme)
     allowed = cost if settings.test_seconds is None else settings.test_seconds
     with progress_bar(sum(each.solves for each in planned.values()), "test solves") as bar:
         findings = report.measure(planned, settings.scheme, cost, allowed, bar.update)

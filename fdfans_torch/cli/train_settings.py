@@ -8,7 +8,9 @@ from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.runs.schema import Settings
 from fdfans_torch.support.errors import InputError, require_choice, require_number
 from fdfans_torch.support.files import naming
+from fdfans_torch.support.user_code import is_import_path
 from fdfans_torch.warm_start.teacher import Ranges
+from fdfans_torch.warm_start.weights import NETWORKS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +18,9 @@ class TrainSettings(Settings):
     """The keys of this command. docs/warm-start.md describes them."""
 
     scheme: str = "fd_fans"
+    network: str = "prices"
     instances: int = 4000
+    unsolved_instances: int = 16_000
     validation_instances: int = 500
     test_instances: int = 1000
     test_seconds: float | None = None
@@ -26,18 +30,28 @@ class TrainSettings(Settings):
     data_dir: str = field(default="outputs/training_data", metadata={"path": True})
     epochs: int = 40
     patience: int = 12
-    learning_rate: float = 4e-3
-    width: int = 48
+    learning_rate: float | None = None
+    width: int | None = None
+    heads: int | None = None
     plots: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("scheme", self.scheme, [name for name in SCHEMES if SCHEMES[name].moves])
-        for name in ("instances", "validation_instances", "test_instances", "patience"):
-            require_number(name, getattr(self, name), 1, 10**7, whole=True)
+        if not is_import_path(self.network):
+            require_choice("network", self.network, [*NETWORKS, "package.module:Class"])
+        for kind in ("", "unsolved_", "validation_", "test_"):
+            require_number(
+                f"{kind}instances", getattr(self, f"{kind}instances"), 1, 10**7, whole=True
+            )
+        require_number("patience", self.patience, 1, 10**7, whole=True)
         require_number("epochs", self.epochs, 0, whole=True)
-        require_number("width", self.width, 2, 4096, whole=True)
-        require_number("learning_rate", self.learning_rate, 0, 1, above=True)
+        for name, size in self.sizes.items():
+            require_number(name, size, 2 if name == "width" else 1, 4096, whole=True)
+        if self.heads is not None and self.network == "prices":
+            raise InputError("heads is for a network of layouts. Add network=layouts.")
+        if self.learning_rate is not None:
+            require_number("learning_rate", self.learning_rate, 0, 1, above=True)
         if self.test_seconds is not None:
             require_number("test_seconds", self.test_seconds, 0)
         for key in ("users", "p_avg_dbm"):
@@ -56,6 +70,12 @@ class TrainSettings(Settings):
             if ends[0] <= ends[1]:
                 return
         raise InputError(f"{key}_range cannot be {ends!r}. Allowed: null, or as in [4, 20].")
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Those of the network's that the user has set."""
+        given = {"width": self.width, "heads": self.heads}
+        return {name: size for name, size in given.items() if size is not None}
 
     @property
     def ranges(self) -> Ranges:

@@ -1,7 +1,7 @@
 """What a method knows beside the problem and the incumbent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from torch import Tensor
@@ -24,10 +24,10 @@ class Context(Batch):
     """
 
     instance_id: Tensor
-    options: Mapping[str, Any]
-    round: int
-    opening: bool  # the first round, or the first of the thorough search
-    incumbent: Candidate | None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    round: int = 0
+    opening: bool = True  # the first round, or the first of the thorough search
+    incumbent: Candidate | None = None
     scheme_definition: Scheme
     seed: int
     is_patient: bool = False  # whether a round without gain is followed by another

@@ -8,6 +8,7 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.gains import channel_at
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem, beam_of
+from fdfans_torch.model.traits import has_beams
 from fdfans_torch.numerics.floats import TINY, squared
 
 MOST_BEAMS = 256
@@ -35,3 +36,8 @@ def matched_beams(problem: Problem, layout: Layout) -> Layout:
         beams = beams.take_along_dim(weakest[:, :MOST_BEAMS, None], 1)
     used = (beams != 0).any(-1).to(layout.positions.dtype)
     return layout.replace(beams=beams, beam_shares=used / used.sum(-1, keepdim=True).clamp(min=1))
+
+
+def with_some_beams(problem: Problem, start: Layout) -> Layout:
+    """A start that can be scored: where it lacks the beams that it needs, it gets matched ones."""
+    return matched_beams(problem, start) if has_beams(problem) and start.beams is None else start

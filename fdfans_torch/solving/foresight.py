@@ -61,13 +61,14 @@ def _on_samples(task: Task, known: Problem, starts: Sequence[Layout]) -> Foresee
     knowledge, solver = knowledge_of(known), task.solver
 
     def draw(some: Problem, count: int) -> Problem:
-        channels = knowledge.samples(some, count, solver.seed) if count > 1 else None
-        return task.assumed(task.aimed_at(channels or knowledge.representative(some, solver.seed)))
+        if count == 1:
+            return task.assumed(task.aimed_at(knowledge.representative(some, solver.seed)))
+        return task.assumed(task.aimed_at(knowledge.samples(some, count, solver.seed)))
 
     def blocks_for(count: int) -> Blocks:
         blocks = Blocks.of(typical, task.scheme, solver, Sampling(count, has_typical))
-        sampled = {"known": known, "draw": partial(draw, count=count), "pool": Pool(count)}
-        return SampledBlocks(**vars(blocks), **sampled)
+        draws = partial(draw, count=count)
+        return SampledBlocks(**vars(blocks), known=known, draw=draws, pool=Pool(count))
 
     count, typical = samples_for(solver, known), draw(known, 1)
     has_typical, blocks = knowledge.is_typical(known), Blocks.of(typical, task.scheme, solver)

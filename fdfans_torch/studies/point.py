@@ -7,6 +7,7 @@ from typing import Any
 
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.runs.solve_settings import require_own_network
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError, require_choice
@@ -18,6 +19,7 @@ KEYS = (
     "scheme",
     *_GROUPS,
     "warm_start",
+    "network",
     *(
         f"{group}.{name}"
         for group, usual in _GROUPS.items()
@@ -37,6 +39,7 @@ class Point:
     solver: Solver
     scheme: str
     warm_start: str | None = None
+    network: str | None = None
     design: Any = None  # a user's function or its name, in place of the solver
 
     def changed(self, *layers: Mapping[str, Any]) -> "Point":
@@ -60,7 +63,10 @@ class Point:
             raise InputError(
                 f"warm_start cannot be {warm_start!r}. Allowed: a path, pretrained, null."
             )
-        return Point(Scenario(**values["scenario"]), Solver(**values["solver"]), scheme, warm_start)
+        require_own_network(network := changes.get("network", self.network))
+        return Point(
+            Scenario(**values["scenario"]), Solver(**values["solver"]), scheme, warm_start, network
+        )
 
 
 def dotted(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ from fdfans_torch.support.words import counted
 
 _OF_THE_SOLVER = ("seed", "compile", "batch_size")
 _OF_THE_RUN = (
-    *("scheme", "instances", "first_instance", "input", "draws", "warm_start"),
+    *("scheme", "instances", "first_instance", "input", "draws", "warm_start", "network"),
     *("device", "dtype", "resume", "tables", "plots"),
 )
 
@@ -49,7 +49,13 @@ class StudyRun:
 
     def __init__(self, source: str | Mapping[str, Any], settings: SolveSettings) -> None:
         self._settings = settings
-        base = Point(settings.scenario, settings.solver, settings.scheme, settings.warm_start)
+        base = Point(
+            settings.scenario,
+            settings.solver,
+            settings.scheme,
+            settings.warm_start,
+            settings.network,
+        )
         self.study = read_study(source, base)
         self.warnings: dict[str, None] = {}
         curves = (curve for figure in self.study.figures for curve in figure.curves)

@@ -78,7 +78,9 @@ class Work:
         """Ask for a point. What the solver would refuse fails here."""
         problem = self.problem(point.scenario)
         require_solvable(problem, point.solver, find_scheme(point.scheme))
-        starter = starter_for(point.warm_start, problem, len(problem), point.scheme, point.solver)
+        starter = starter_for(
+            point.warm_start, point.network, problem, len(problem), point.scheme, point.solver
+        )
         columns = columns_of(problem)
         shared = {name: value for name, value in vars(problem).items() if name not in columns}
         how = [__version__, point.scheme, _recipe(point), self._precision]
@@ -136,7 +138,9 @@ class Work:
     def _solve(self, folder: Path, jobs: list[Job], solver: Solver) -> Iterator[int]:
         problem = Problem.cat([job.problem for job in jobs]).to(self.device)
         scheme, size = jobs[0].point.scheme, len(jobs[0].problem)
-        starter = starter_for(jobs[0].point.warm_start, problem, size, scheme, solver)
+        starter = starter_for(
+            jobs[0].point.warm_start, jobs[0].point.network, problem, size, scheme, solver
+        )
         parts = solve_batches(
             problem, solver, scheme=scheme, starter=starter, precision=self._precision
         )

@@ -66,15 +66,16 @@ def running_code_of(name: str) -> Iterator[None]:
         raise
 
 
-def piece_named(setting: str, path: str, kind: type) -> Any:
+def piece_named(setting: str, path: str, kind: type, *arguments: Any, **keys: Any) -> Any:
     """An object of the class that a setting names as `package.module:Class`."""
     found = imported(setting, path, "class")
     if not (isinstance(found, type) and issubclass(found, kind)):
-        raise InputError(f"{setting}: {path} must be a subclass of fd.{kind.__name__}.")
+        home = "torch.nn" if kind.__module__.startswith("torch") else "fd"
+        raise InputError(f"{setting}: {path} must be a subclass of {home}.{kind.__name__}.")
     if missing := sorted(getattr(found, "__abstractmethods__", ())):
         raise InputError(f"{setting}: {path} lacks the method {missing[0]}.")
     with running_code_of(path):
-        return found()
+        return found(*arguments, **keys)
 
 
 def cause_of(error: Exception) -> str:

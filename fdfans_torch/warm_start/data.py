@@ -1,7 +1,7 @@
 """Solved instances to learn from: drawn and solved here, or a user's own results."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import torch
@@ -10,16 +10,12 @@ from torch import Tensor
 from fdfans_torch.io.results.merge import SECONDS
 from fdfans_torch.io.results.results_file import load
 from fdfans_torch.model.allocation import Allocation, Solution
-from fdfans_torch.model.estimate import estimated
-from fdfans_torch.model.link import schedule_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.batch import Batch, indices
 from fdfans_torch.scenarios.declaration import as_text
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError
-from fdfans_torch.warm_start.aim import Aim
-from fdfans_torch.warm_start.features import Features, shares_of
 
 Results = Sequence[tuple[Problem, Solution]]
 _PARTS = 10  # of a user's data, one part each goes to validation and to the test
@@ -31,26 +27,16 @@ class Examples(Batch):
 
     problem: Problem
     allocation: Allocation
-    wsr: Tensor  # [B] bit/s/Hz
     value: Tensor  # [B] of the problem's objective
-    features: Features
-    target: Tensor  # [B, K] the users' shares at the teacher's layout
 
     @classmethod
     def of(cls, results: Results) -> Self:
         """From results on one array. Failed instances are left out."""
         problem = Problem.cat([problem for problem, _ in results])
-        scheme = results[0][1].scheme  # sets the first aim, for all
+        scheme = results[0][1].scheme
         solution = Solution.cat([solution.replace(scheme=scheme) for _, solution in results])
         solved = torch.as_tensor(solution.status != "failed", device=problem.device)
-        problem, solution = problem[solved], solution[solved]
-        # The teacher saw only the estimate, and so will the network.
-        allocation, seen = solution.allocation, estimated(problem)
-        definition, schedule = find_scheme(scheme), schedule_of(seen, allocation)
-        prices = Aim.at_layout(seen, allocation.layout, definition, schedule).prices
-        target = shares_of(seen, prices).float()
-        features = Features.of(seen, Aim.at_peak_gains(seen, definition))
-        return cls(problem, allocation, solution.wsr, solution.value, features, target)
+        return cls(problem, solution.allocation, solution.value)[solved]
 
 
 class Data(NamedTuple):
@@ -60,15 +46,18 @@ class Data(NamedTuple):
     validation: Examples
     test: Problem
     seconds: float  # that the teacher took, in this run or an earlier one
+    unsolved: Callable[[], Problem]  # for training that needs no answers
 
 
 def _seconds(results: Results) -> float:
     return sum(float(solution.provenance.get(SECONDS, 0)) for _, solution in results)
 
 
-def from_teacher(training: Results, validation: Results, test: Problem) -> Data:
+def from_teacher(
+    training: Results, validation: Results, test: Problem, unsolved: Callable[[], Problem]
+) -> Data:
     seconds = _seconds([*training, *validation])
-    return Data(Examples.of(training), Examples.of(validation), test, seconds)
+    return Data(Examples.of(training), Examples.of(validation), test, seconds, unsolved)
 
 
 def from_results(paths: Sequence[str], scenario: Scenario) -> Data:
@@ -101,4 +90,4 @@ def from_results(paths: Sequence[str], scenario: Scenario) -> Data:
     training, validation, test = (
         examples[indices(mask)] for mask in (part > 1, part == 1, part == 0)
     )
-    return Data(training, validation, test.problem, _seconds(results))
+    return Data(training, validation, test.problem, _seconds(results), lambda: training.problem)

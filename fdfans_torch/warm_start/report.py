@@ -1,5 +1,6 @@
 """What training achieved, as plain values."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -11,38 +12,31 @@ from torch import Tensor
 
 from fdfans_torch.io.reports.chart import Estimate
 from fdfans_torch.methods.settings import Solver
+from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.objectives import name_of
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.solving.refusals import require_solvable
+from fdfans_torch.solving.solve import solve
 from fdfans_torch.support.errors import InputError
-from fdfans_torch.warm_start.controls import UNTRAINED
-from fdfans_torch.warm_start.decoder import ShareRule
+from fdfans_torch.support.limits import MOST_ASSIGNED_USERS
+from fdfans_torch.support.words import counted
+from fdfans_torch.warm_start.proposer import Rule
 from fdfans_torch.warm_start.teacher import drawn
-from fdfans_torch.warm_start.trials import COLD, TRAINED, Trial, Way, compare
+from fdfans_torch.warm_start.trials import COLD, DRAWS, TRAINED, UNTRAINED, Trial, Way, compare
 
 # The side comparisons look for large effects, and the local solvers are slow.
 _SIDE_INSTANCES = 64
 _SIDE_SOLVERS = ("local", "paper")
 _LISTS = ("weights", "conversion_efficiency", "required_rate_bps")
-_TRANSFERS: dict[str, dict[str, Any]] = {
-    "4 users": {"users": 4},
-    "20 users": {"users": 20},
-    "0 dBm": {"p_avg_dbm": 0},
-    "30 dBm": {"p_avg_dbm": 30},
-}
+_OTHER_POWERS_DBM = 0, 30
 SHORTENED = "cold, cut short"
-# Ever shorter cold solvers. The best that takes about the warm solve's time, or less, is a control.
-_CUTS: tuple[dict[str, Any], ...] = (
-    {"plan": {"exchange_steps": 2, "polish_steps": 4}},
-    {"roles": "none", "plan": {"exchange_steps": 2, "polish_steps": 4, "beam_rounds": 2}},
-    {"roles": "none", "plan": {"exchange_steps": 1, "polish_steps": 2, "beam_rounds": 1}},
-    {"roles": "none", "plan": {"passes": 0, "polish_steps": 2, "beam_rounds": 1}},
-)
+_CUT = "+solver.plan."  # begins the name of each shortened cold solver
+_FEWER_STARTS = (2, 4, 8, 16)  # times
 _NOISE = 1.15  # times within this ratio count as the same
-EQUAL_VALUE = 0.998  # of the cold solver's
+LEAST_VALUE = 0.98  # of the cold solver's
 _LEAST_SOLVES = 50  # that a side comparison must have the time for
 _MAIN_SHARE = 0.6  # of the time for testing
 
@@ -59,28 +53,42 @@ class Comparison:
         return len(self.problem) * len(self.ways)
 
 
-def _ways(solver: Solver, rules: Mapping[str, ShareRule]) -> dict[str, Way]:
+def _ways(solver: Solver, rules: Mapping[str, Rule]) -> dict[str, Way]:
     return {COLD: Way(solver), **{name: Way.started(solver, rule) for name, rule in rules.items()}}
 
 
-def _cut_name(cut: Mapping[str, Any]) -> str:
-    """As on the command line."""
-    words = [f"solver.{key}={value}" for key, value in cut.items() if key != "plan"]
-    return " ".join(words + [f"+solver.plan.{key}={value}" for key, value in cut["plan"].items()])
-
-
-def _shortened(solver: Solver, cut: Mapping[str, Any]) -> Solver:
-    return solver.replace(**{**cut, "plan": {**solver.plan, **cut["plan"]}}, thorough=False)
+def _shortened(solver: Solver, problem: Problem, scheme: str) -> dict[str, Way]:
+    """Ever shorter cold solvers, named as on the command line."""
+    plan = solve(problem[:1], solver, scheme=scheme).provenance["plan"]
+    brief = {"finalists": 1, "stages": 1, "passes": min(plan["passes"], 1)}
+    starts = {kind: plan[kind] for kind in ("stretched_starts", "scattered_starts") if plan[kind]}
+    cuts = [
+        more | {kind: math.ceil(count / times) for kind, count in starts.items()}
+        for more in ({}, brief)
+        for times in (1, *_FEWER_STARTS)
+    ]
+    cuts.append(cuts[-1] | {"exchange_steps": 1, "opening_steps": 0, "beam_rounds": 1})
+    changes = ({key: at for key, at in cut.items() if at != plan[key]} for cut in cuts)
+    return {
+        " ".join(f"{_CUT}{key}={at}" for key, at in cut.items()): Way(
+            solver.replace(plan={**solver.plan, **cut}, thorough=False)
+        )
+        for cut in filter(None, changes)
+    }
 
 
 def comparisons(
-    test: Problem, rules: Mapping[str, ShareRule], solver: Solver, scenario: Scenario
+    test: Problem, rules: Mapping[str, Rule], solver: Solver, scenario: Scenario, scheme: str
 ) -> dict[str, Comparison]:
     """The test itself, other users and powers, and the local solvers on a part of the test."""
     side, few = test[:_SIDE_INSTANCES], {name: rules[name] for name in (TRAINED, UNTRAINED)}
-    cuts = {_cut_name(cut): Way(_shortened(solver, cut)) for cut in _CUTS}
-    planned = {"test": Comparison(test, _ways(solver, rules) | cuts)}
-    for name, changes in _TRANSFERS.items():
+    planned = {"test": Comparison(test, _ways(solver, rules) | _shortened(solver, test, scheme))}
+    users = dict.fromkeys((math.ceil(test.users / 2), min(2 * test.users, MOST_ASSIGNED_USERS)))
+    transfers: dict[str, dict[str, Any]] = {
+        counted(each, "user"): {"users": each} for each in users
+    }
+    transfers |= {f"{each} dBm": {"p_avg_dbm": each} for each in _OTHER_POWERS_DBM}
+    for name, changes in transfers.items():
         if "users" in changes:  # lists of one value a user cannot follow
             lists = [key for key in _LISTS if isinstance(getattr(scenario, key), tuple)]
             changes = changes | {key: getattr(Scenario(), key) for key in lists}
@@ -117,7 +125,6 @@ def _rows(trials: Mapping[str, Trial], *, plain: bool) -> dict[str, dict[str, An
     return {
         name: {
             "instances": len(trial.wsr),
-            "scans": trial.scans,
             "start_value": _mean(trial.start_value)["mean"],
             "value": _mean(trial.value)["mean"],
             "start_wsr": float(trial.start_value.mean()) if plain else None,
@@ -135,21 +142,21 @@ def _rows(trials: Mapping[str, Trial], *, plain: bool) -> dict[str, dict[str, An
 
 
 def _with_one_cut(trials: Mapping[str, Trial]) -> tuple[dict[str, Trial], str]:
-    """The trials with only the shortened cold solver that is the control, and its settings."""
-    names = [_cut_name(cut) for cut in _CUTS]
-    quick = [name for name in names if trials[name].seconds < _NOISE * trials[TRAINED].seconds]
-    best = max(quick or names[-1:], key=lambda name: float(trials[name].merit.nansum()))
-    kept = {name: trial for name, trial in trials.items() if name not in names}
+    """With only the fastest cold solver that reaches the network's mean value, and its settings."""
+    cuts, value = [name for name in trials if name.startswith(_CUT)], trials[TRAINED].merit.nansum()
+    equal = [name for name in cuts if trials[name].merit.nansum() >= value]
+    best = min((COLD, *equal), key=lambda name: trials[name].seconds)
+    kept = {name: trial for name, trial in trials.items() if name not in cuts}
     return kept | {SHORTENED: trials[best]}, best
 
 
 def shortfalls(test: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """Why training did not help, by kind. Time counts as saved only at the cold solver's value."""
+    """Why training did not help, by kind. Time counts as saved only at an equal value."""
     trained = test[TRAINED]
-    controls = (name for name in test if name not in (COLD, TRAINED))
+    controls = (name for name in test if name not in (COLD, TRAINED, SHORTENED))
     found = {
-        "value": (trained["share_of_cold"] or 0) < EQUAL_VALUE,
-        "time": trained["speedup"] < _NOISE,
+        "value": (trained["share_of_cold"] or 0) < LEAST_VALUE,
+        "time": test[SHORTENED]["seconds"] < _NOISE * trained["seconds"],
         "controls": [name for name in controls if not test[name]["trained_leads"]],
     }
     return {kind: reason for kind, reason in found.items() if reason}
@@ -178,8 +185,12 @@ def measure(
     saved = test[COLD]["seconds"] - test[TRAINED]["seconds"]
     return {
         "objective": name_of(main.problem.objective),
+        "draws": DRAWS if knowledge_of(main.problem).is_partial else 1,
         "test": test,
         "shortened": cut,
+        "all_shortened": {
+            name: row for name, row in _rows(found, plain=plain).items() if name not in test
+        },
         "others": others,
         "cut_short": len(others) < len(sides) or test[COLD]["instances"] < len(main.problem),
         "cost_seconds": cost,

@@ -5,9 +5,8 @@ from typing import Any
 
 from fdfans_torch.io.reports.quantities import table_cell
 from fdfans_torch.objectives import objective_named
-from fdfans_torch.warm_start.controls import UNTRAINED
-from fdfans_torch.warm_start.report import EQUAL_VALUE, SHORTENED, shortfalls
-from fdfans_torch.warm_start.trials import COLD, TRAINED
+from fdfans_torch.warm_start.report import LEAST_VALUE, SHORTENED, shortfalls
+from fdfans_torch.warm_start.trials import COLD, TRAINED, UNTRAINED
 
 
 def _table(*rows: tuple[str, ...]) -> str:
@@ -31,7 +30,6 @@ def report_text(report: Mapping[str, Any]) -> str:
     main = _table(
         (
             "start",
-            "scans",
             f"{word} at start",
             f"final {word}",
             "over cold",
@@ -42,7 +40,6 @@ def report_text(report: Mapping[str, Any]) -> str:
         *(
             (
                 name,
-                "own" if row["scans"] is None else str(row["scans"]),
                 number(row["start_value"]),
                 number(row["value"]),
                 interval(row["over_cold"]) * (name != COLD),
@@ -70,8 +67,10 @@ def report_text(report: Mapping[str, Any]) -> str:
     times += " Raise test_seconds to test more." * report["cut_short"]
     parts = (
         f"On {test[COLD]['instances']:,} test instances, in {unit} with paired 95 % intervals. "
-        "Times include the start, after which there is no global search.",
-        f"{main}\n({SHORTENED}: {report['shortened']})",
+        "Times include the start, after which there is no global search."
+        + f" Each layout is scored on {report['draws']} channels."
+        * (report["draws"] > 1),
+        f"{main}\n({SHORTENED} is the fastest of the trained value: {report['shortened']})",
         *(["Other settings and solvers:", side] if others else []),
         f"{times}\n{_verdict(report)}",
     )
@@ -82,16 +81,15 @@ def _verdict(report: Mapping[str, Any]) -> str:
     trained, lacks = report["test"][TRAINED], shortfalls(report["test"])
     reached = f"{100 * (trained['share_of_cold'] or 0):.2f} % of the cold value"
     if not lacks:
+        lead = report["test"][SHORTENED]["seconds"] / trained["seconds"]
         return (
             f"Training helped: the network reaches {reached} {trained['speedup']:.2f} times as "
-            f"fast, and leads every control. That repays it after about "
-            f"{report['payback_solves']:,} solves."
+            f"fast, and leads every control. It is {lead:.2f} times as fast as the cold solver cut "
+            f"short to that value. Training is repaid after {report['payback_solves']:,} solves."
         )
-    if not trained["scans"]:
-        return "Training did not help: here the search scans no peaks for a network to choose."
     reasons = {
-        "value": f"it reaches only {reached}, where {100 * EQUAL_VALUE:g} % counts as equal",
-        "time": "it saves no time that can be told from noise",
+        "value": f"it reaches only {reached}, where {100 * LEAST_VALUE:g} % is asked",
+        "time": "it saves no time against a cold solver that reaches the same value",
         "controls": f"it is not clearly better than: {'; '.join(lacks.get('controls', ()))}",
     }
     return "\n  ".join(("Training did not help:", *(reasons[kind] for kind in lacks)))

@@ -16,15 +16,14 @@ from lightning.fabric.plugins.environments.torchelastic import TorchElasticEnvir
 from lightning.pytorch.callbacks import Callback, EarlyStopping, ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.strategies import DDPStrategy
-from torch import Tensor
+from torch import Tensor, nn
 from torch.optim.lr_scheduler import OneCycleLR
 from torch.utils.data import DataLoader, DistributedSampler, TensorDataset
 
 from fdfans_torch.runs.ranks import Ranks
 from fdfans_torch.runs.stored import is_stored
 from fdfans_torch.support.files import naming, reading
-from fdfans_torch.warm_start.data import Data
-from fdfans_torch.warm_start.network import PriceNetwork, share_loss
+from fdfans_torch.warm_start.proposer import Lesson
 
 CHECKPOINTS, EVENTS = "checkpoints", "tensorboard"
 _BATCH_INSTANCES = 64
@@ -50,13 +49,17 @@ class TrainingPlan:
 class _Learner(lightning.LightningModule):
     """A batch is only indices: all examples fit in memory, where one gather beats collating."""
 
-    def __init__(self, network: PriceNetwork, data: Data, plan: TrainingPlan) -> None:
+    def __init__(self, network: nn.Module, lessons: Sequence[Lesson], plan: TrainingPlan) -> None:
         super().__init__()
-        self.network, self._plan = network, plan
-        self._sets = {"training": data.training, "validation": data.validation}
+        self.network, self._lessons, self._plan = network, lessons, plan
+
+    def lesson(self, name: str) -> Lesson:
+        """Validation is always by the last lesson, so that all epochs can be compared."""
+        share = self.current_epoch / self._plan.epochs if name == "training" else 1.0
+        return next((each for each in self._lessons if share < each.until), self._lessons[-1])
 
     def _loader(self, name: str) -> DataLoader[Any]:
-        rows = TensorDataset(torch.arange(len(self._sets[name]), device="cpu"))
+        rows = TensorDataset(torch.arange(len(getattr(self.lesson(name), name)), device="cpu"))
         # This sampler's order follows from the seed and the epoch, so a resumed run repeats it.
         ranks = self.trainer.world_size, self.global_rank
         order: Any = DistributedSampler(rows, *ranks, name == "training", self._plan.seed % 2**32)
@@ -69,9 +72,9 @@ class _Learner(lightning.LightningModule):
         return self._loader("validation")
 
     def _loss(self, name: str, batch: Sequence[Tensor]) -> Tensor:
-        examples, rows = self._sets[name], batch[0].cpu()
-        features, target = examples.features[rows], examples.target[rows]
-        loss = share_loss(self.network(features.to(self.device)), target.to(self.device))
+        lesson, rows = self.lesson(name), batch[0].cpu()
+        loss = lesson.loss(getattr(lesson, name)[rows].to(self.device))
+        name += f" on {lesson.name}" * (lesson is not self._lessons[-1])
         # TensorBoard's axis is then the epoch, as for the curves of the watcher.
         values: dict[str, Any] = {f"loss/{name}": loss, "step": float(self.current_epoch)}
         self.log_dict(values, on_step=False, on_epoch=True, batch_size=len(rows), sync_dist=True)
@@ -113,6 +116,14 @@ class _Watching(Callback):
             self._watcher(self._writer, trainer.current_epoch)
 
 
+class _Stopping(EarlyStopping):
+    """Patience counts only in the last lesson, which is the one that lowers the validation loss."""
+
+    def on_train_epoch_end(self, trainer: lightning.Trainer, pl_module: Any) -> None:
+        if pl_module.lesson("training") is pl_module.lesson("validation"):
+            super().on_train_epoch_end(trainer, pl_module)
+
+
 class _Trainer(lightning.Trainer):
     """Leaves SIGTERM to the handler that was there before, which Lightning calls after its own.
 
@@ -140,7 +151,11 @@ def _placement(ranks: int, device: str) -> dict[str, Any]:
 
 
 def fit(
-    network: PriceNetwork, data: Data, plan: TrainingPlan, folder: Path, watcher: Watcher
+    network: nn.Module,
+    lessons: Sequence[Lesson],
+    plan: TrainingPlan,
+    folder: Path,
+    watcher: Watcher,
 ) -> int:
     """Train in place, from the folder's checkpoint if it has one. Returns the epochs run in all.
 
@@ -151,7 +166,7 @@ def fit(
     # A fixed version keeps a resumed run in the same TensorBoard folder.
     logger = TensorBoardLogger(folder, name=EVENTS, version="", default_hp_metric=False)
     saved: dict[str, Any] = {"dirpath": folder / CHECKPOINTS, "enable_version_counter": False}
-    learner, best = _Learner(network, data, plan), folder / CHECKPOINTS / "best.ckpt"
+    learner, best = _Learner(network, lessons, plan), folder / CHECKPOINTS / "best.ckpt"
     start, epochs, stopped = _latest(best, folder / CHECKPOINTS / "last.ckpt")
     with warnings.catch_warnings(
         action="ignore"
@@ -163,9 +178,7 @@ def fit(
             logger=logger,
             callbacks=[
                 _Watching(watcher, logger.experiment),
-                EarlyStopping(
-                    "loss/validation", patience=plan.patience, check_on_train_epoch_end=True
-                ),
+                _Stopping("loss/validation", patience=plan.patience, check_on_train_epoch_end=True),
                 ModelCheckpoint(
                     filename="best",
                     monitor="loss/validation",
@@ -175,6 +188,7 @@ def fit(
                 ModelCheckpoint(filename="last", save_on_train_epoch_end=True, **saved),
             ],
             gradient_clip_val=_GRADIENT_NORM,
+            reload_dataloaders_every_n_epochs=1,  # since each lesson has its own examples
             num_sanity_val_steps=0,
             use_distributed_sampler=False,
             enable_progress_bar=False,

@@ -11,25 +11,27 @@ from torch import Tensor
 
 from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.methods.settings import Solver
+from fdfans_torch.model.allocation import Allocation, Layout, Solution
+from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.schemes import find_scheme
-from fdfans_torch.solving.solve import solve
-from fdfans_torch.warm_start.decoder import ShareRule, scans_for
+from fdfans_torch.solving.solve import allocate, solve
+from fdfans_torch.warm_start.proposer import Rule
 from fdfans_torch.warm_start.start import starts_by
 
-COLD, TRAINED = "cold", "trained network"
+COLD, TRAINED, UNTRAINED = "cold", "trained network", "untrained network"
 _FIRST_RUN, _LONGEST_RUN = 4, 250  # instances
 _GROWTH = 8
+DRAWS, _DRAWS_SEED = 8, -1  # which no solver has
 
 
 class Way(NamedTuple):
     """A solver, and the rule for its start if it has one."""
 
     solver: Solver
-    rule: ShareRule | None = None
+    rule: Rule | None = None
 
     @classmethod
-    def started(cls, solver: Solver, rule: ShareRule) -> Self:
+    def started(cls, solver: Solver, rule: Rule) -> Self:
         """The start in place of the solver's global search, which could only add to its time."""
         if solver.positions == "search":
             solver = solver.replace(positions="gradient", thorough=False)
@@ -40,7 +42,6 @@ class Way(NamedTuple):
 class Trial:
     """How one way did."""
 
-    scans: int | None  # before the polish; None for the solver's own search
     start_value: Tensor  # [B] before the polish, in the objective's unit; NaN where that has none
     value: Tensor  # [B] likewise, at the end
     merit: Tensor  # [B] the objective's own value, of which more is always better
@@ -61,10 +62,29 @@ class _Run(NamedTuple):
 def _run(part: Problem, way: Way, scheme: str) -> _Run:
     started = time.perf_counter()
     start = None if way.rule is None else starts_by(way.rule, part, scheme, way.solver)
-    solution = solve(part, way.solver, scheme=scheme, start=start).to("cpu")
-    seconds, part = time.perf_counter() - started, part.to("cpu")
-    first, last = shown(part, solution.history[:, 0]), shown(part, solution.value)
-    return _Run(first, last, solution.value, solution.wsr, seconds)
+    solution = solve(part, way.solver, scheme=scheme, start=start)
+    solution.value.cpu()  # waits for the device
+    seconds, count = time.perf_counter() - started, len(part)
+    if knowledge_of(part).is_partial:
+        part, solution = _on_draws(part, solution.allocation, scheme)
+    values = (
+        shown(part, solution.history[:, 0]),
+        shown(part, solution.value),
+        solution.value,
+        solution.wsr,
+    )
+    first, last, merit, wsr = (each.cpu().view(count, -1).mean(1) for each in values)
+    return _Run(first, last, merit, wsr, seconds)
+
+
+def _on_draws(part: Problem, found: Allocation, scheme: str) -> tuple[Problem, Solution]:
+    """A layout that was chosen blind is scored on several channels. On one, luck would decide."""
+    knowledge, rows = knowledge_of(part), torch.arange(len(part), device=part.device)
+    draws = knowledge.samples(knowledge.known(part), DRAWS, _DRAWS_SEED).replace(
+        knowledge="channel"
+    )
+    layout = Layout(found.positions, found.tx, found.rx)[rows.repeat_interleave(DRAWS)]
+    return draws, allocate(draws, layout, scheme=scheme)
 
 
 def compare(
@@ -95,6 +115,5 @@ def compare(
         timed = [run for run in parts if 2 * len(run.value) > largest]
         each = sum(run.seconds for run in timed) / sum(len(run.value) for run in timed)
         start, value, merit, wsr = map(torch.cat, list(zip(*parts, strict=True))[:-1])
-        scans = scans_for(problem, find_scheme(scheme))
-        trials[name] = Trial(scans if ways[name].rule else None, start, value, merit, wsr, each)
+        trials[name] = Trial(start, value, merit, wsr, each)
     return trials

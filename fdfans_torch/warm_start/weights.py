@@ -6,54 +6,69 @@ from pathlib import Path
 from typing import Any, Self
 
 import torch
-from torch import Tensor
 
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.scenarios.declaration import declared
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import InputError, require_number
 from fdfans_torch.support.files import FilePath, naming, reading, replacing
+from fdfans_torch.support.user_code import is_import_path
 from fdfans_torch.support.version import __version__
-from fdfans_torch.warm_start.aim import Aim
-from fdfans_torch.warm_start.features import Features
-from fdfans_torch.warm_start.network import PriceNetwork
-from fdfans_torch.warm_start.setting import Setting
+from fdfans_torch.warm_start.layouts.proposer import Layouts
+from fdfans_torch.warm_start.prices.proposer import Prices
+from fdfans_torch.warm_start.proposer import Proposer
+from fdfans_torch.warm_start.setting import Geometry, Setting
 
-WEIGHTS_VERSION = 2
-_INPUTS = {1: 10, 2: 20}  # of each user, by format
+NETWORKS: dict[str, type[Proposer]] = {"prices": Prices, "layouts": Layouts}
+WEIGHTS_VERSION = 3
+_INPUTS = {1: 10, 2: 20}  # of each user, in the formats that hold only networks of prices
 _KIND = "fdfans-torch warm start"
 _MOST_LAYERS = 64
 _MOST_BYTES = 2**30
+
+
+def new_proposer(name: str, array: AntennaArray, **sizes: int) -> Proposer:
+    """An untrained one for `network=name`. A user's own class proposes layouts."""
+    return NETWORKS.get(name, Layouts).new(name, array, **sizes)
 
 
 @dataclasses.dataclass(frozen=True)
 class Trained:
     """A network, and the scenario and the setting that it learned on."""
 
-    network: PriceNetwork
+    proposer: Proposer
     scenario: Scenario
     setting: Setting
 
-    def shares(self, problem: Problem, aim: Aim) -> Tensor:
-        """The network as a `ShareRule`."""
-        return self.network.to(problem.device)(Features.of(problem, aim)).exp()
+    def misfit(self, problem: Problem) -> str | None:
+        """Why it cannot run on the problem's array, as words that follow "it is"."""
+        theirs, ours = (
+            Geometry.of(each.array, each.wavelength) for each in (self.scenario, problem)
+        )
+        if not theirs.matches(ours):
+            return f"for {theirs}, not for {ours}"
+        if self.proposer.knows_groups and self.scenario.groups != problem.array.groups:
+            return f"for {self.scenario.groups} groups, not for {problem.array.groups}"
+        return None
 
     def save(self, path: FilePath) -> None:
+        weights = self.proposer.network.state_dict()
         content = {
             "kind": _KIND,
             "format_version": WEIGHTS_VERSION,
             "release": __version__,
             "scenario": dataclasses.asdict(self.scenario),
             "setting": dataclasses.asdict(self.setting),
-            "width": self.network.width,
-            "layers": self.network.layers,
-            "weights": {name: value.cpu() for name, value in self.network.state_dict().items()},
+            **self.proposer.description(),
+            "weights": {name: value.cpu() for name, value in weights.items()},
         }
         with replacing(path) as file:
             torch.save(content, file)
 
     @classmethod
-    def load(cls, path: FilePath) -> Self:
+    def load(cls, path: FilePath, network: str | None = None) -> Self:
+        """A user's own class is imported only if `network` names it, whatever the file says."""
         with naming(path):
             content = _read(Path(path).expanduser())
             if not isinstance(content, dict) or content.get("kind") != _KIND:
@@ -67,9 +82,12 @@ class Trained:
                 )
             try:
                 scenario = _scenario(content["scenario"])
-                return cls(_network(content), scenario, _setting(content, scenario))
+                proposer = _proposer(content, scenario.array, network)
+                return cls(proposer, scenario, _setting(content, scenario))
             except (AttributeError, KeyError, RuntimeError, TypeError):
-                raise InputError("damaged: its weights do not fit its description.") from None
+                whose = "damaged: its weights do not fit its description"
+                whose = f"its weights do not fit network={network}" if network else whose
+                raise InputError(f"{whose}.") from None
 
 
 def _read(path: Path) -> Any:
@@ -105,12 +123,22 @@ def _setting(content: dict[str, Any], scenario: Scenario) -> Setting:
     return setting
 
 
-def _network(content: dict[str, Any]) -> PriceNetwork:
-    require_number("width", content["width"], 2, whole=True)
-    require_number("layers", content["layers"], 0, _MOST_LAYERS, whole=True)
-    with torch.device("meta"):  # takes no memory, whatever the file claims
-        network = PriceNetwork(
-            content["width"], content["layers"], _INPUTS[content["format_version"]]
-        )
-    network.load_state_dict(content["weights"], assign=True)
-    return network.float().eval()
+def _proposer(content: dict[str, Any], array: AntennaArray, named: str | None) -> Proposer:
+    if inputs := _INPUTS.get(content["format_version"]):
+        sizes = {"width": content["width"], "layers": content["layers"], "inputs": inputs}
+        content = content | {"network": "prices", "sizes": sizes}
+    for key, size in content["sizes"].items():
+        require_number(key, size, 0, _MOST_LAYERS if key == "layers" else _MOST_BYTES, whole=True)
+    if (name := content["network"]) not in NETWORKS:
+        if named is None or not is_import_path(named):
+            raise InputError(
+                f"it holds the weights of {name!r}, and loading a file runs no code that you did "
+                "not name. If you trust that class, give it as network=package.module:Class."
+            )
+        name = named
+    # On `meta` ours take no memory, whatever the file claims.
+    with torch.device("meta" if name in NETWORKS else "cpu"), torch.random.fork_rng(devices=[]):
+        proposer = new_proposer(name, array, **content["sizes"])
+    proposer.network.load_state_dict(content["weights"], assign=True)
+    proposer.network.float().eval()
+    return proposer

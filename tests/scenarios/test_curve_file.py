@@ -92,10 +92,10 @@ def test_a_misspelt_name_is_not_taken_for_a_file():
 
 
 def test_a_warm_start_loads_without_the_table_that_it_learned_on(table, tmp_path):
-    trained = Trained.load(PRETRAINED / "multipath.pt")
+    trained = Trained.load(PRETRAINED / "multiuser.pt")
     with warnings.catch_warnings(action="error"):
         scenario = trained.scenario.replace(harvester=table(PLAIN))
-    Trained(trained.network, scenario, trained.setting).save(tmp_path / "start.pt")
+    Trained(trained.proposer, scenario, trained.setting).save(tmp_path / "start.pt")
     (tmp_path / "curve.csv").unlink()
     assert Trained.load(tmp_path / "start.pt").scenario.array == scenario.array
 

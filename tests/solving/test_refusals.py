@@ -86,8 +86,10 @@ def test_numpy_sources_simply_work(small):
     assert problem.to(torch.float32).replace(**sources).dtype == torch.float32
 
 
-def test_autocast_changes_nothing():
-    problem, start = fd.Scenario.preset("multipath").sample(4), fd.WarmStart.load("pretrained")
+@pytest.mark.filterwarnings("ignore:The warm start pretrained has no network")
+@pytest.mark.parametrize("preset", ["multipath", "multiuser"])
+def test_autocast_changes_nothing(preset):
+    problem, start = fd.Scenario.preset(preset).sample(4), fd.WarmStart.load("pretrained")
     plain, guess = fd.solve(problem), start(problem)[0]
     with torch.autocast("cpu"):
         assert torch.equal(fd.solve(problem).wsr, plain.wsr)

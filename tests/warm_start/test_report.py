@@ -5,45 +5,46 @@ import torch
 
 import fdfans_torch as fd
 from fdfans_torch.warm_start import report, trials
-from fdfans_torch.warm_start.controls import UNTRAINED
 from fdfans_torch.warm_start.report_text import report_text
-from fdfans_torch.warm_start.trials import COLD, TRAINED, Trial, Way
+from fdfans_torch.warm_start.trials import COLD, TRAINED, UNTRAINED, Trial, Way
 
 PROBLEM = fd.Scenario().sample(400)
 NOISE = 1e-4 * torch.randn(8, 50, generator=torch.Generator().manual_seed(0))
 
 
-def judged(monkeypatch, trained, untrained=(0.99, 1), cut=(0.98, 1)):
+def judged(monkeypatch, trained, untrained=(0.97, 1), cut=(0.96, 1)):
     """The report on a cold solver with a value of 1 in 3 s, and others' (value, seconds)."""
-    planned = report.comparisons(
-        PROBLEM, {TRAINED: None, UNTRAINED: None}, fd.Solver(), fd.Scenario()
-    )
-    found = zip(
-        planned["test"].ways,
-        [(1, 3), trained, untrained, (1, 2.9), cut, (0.9, 0.5), (0.5, 0.1)],
-        NOISE,
-        strict=False,
-    )
-    made = {
-        name: Trial(1, *[value + noise] * 4, seconds) for name, (value, seconds), noise in found
-    }
+    planned = {"test": report.Comparison(PROBLEM, {})}
+    names = [COLD, TRAINED, UNTRAINED, *(f"+solver.plan.stages={n}" for n in (3, 2, 1))]
+    found = zip(names, [(1, 3), trained, untrained, (1, 2.5), cut, (0.5, 0.1)], NOISE, strict=False)
+    made = {name: Trial(*[value + noise] * 4, seconds) for name, (value, seconds), noise in found}
     monkeypatch.setattr(report, "compare", lambda *_: made)
     return report.measure(planned, "fd_fans", 100, 0, print)
 
 
-def test_training_is_repaid_only_at_equal_value_and_ahead_of_all(monkeypatch):
+def test_training_is_repaid_only_if_it_is_faster_at_its_value_and_ahead_of_all(monkeypatch):
     findings = judged(monkeypatch, (0.999, 1))
-    assert findings["payback_solves"] == 50 and "Training helped" in report_text(findings)
-    assert "solver.roles=none" in findings["shortened"] and "passes" not in findings["shortened"]
+    assert findings["payback_solves"] == 50 and findings["shortened"] == "+solver.plan.stages=3"
+    assert "Training helped" in (text := report_text(findings)) and "2.50 times as fast as" in text
+
+
+def test_the_shortened_solvers_run_from_the_whole_plan_down_to_a_few_starts():
+    scenario = fd.Scenario.preset("multiuser")
+    rules = dict.fromkeys((TRAINED, UNTRAINED))
+    planned = report.comparisons(scenario.sample(1), rules, fd.Solver(), scenario, "fd_fans")
+    plans = [way.solver.plan for way in planned["test"].ways.values()]
+    assert {plan.get("scattered_starts") for plan in plans} == {None, 16, 8, 4, 2}
+    assert {plan.get("passes") for plan in plans} == {None, 1}
+    assert list(planned)[1:3] == ["2 users", "8 users"]
 
 
 @pytest.mark.parametrize(
     ("ways", "cause"),
     [
-        ({"trained": (0.995, 1)}, "reaches only 99.50 %"),
+        ({"trained": (0.975, 1)}, "reaches only 97.50 %"),
         ({"trained": (1.01, 2.9)}, "saves no time"),
         ({"trained": (0.999, 1), "untrained": (0.999, 1)}, "better than: untrained network"),
-        ({"trained": (0.999, 1), "cut": (0.9995, 1.1)}, "better than: cold, cut short"),
+        ({"trained": (0.999, 1), "cut": (0.9995, 1.1)}, "saves no time"),
     ],
 )
 def test_the_report_says_when_training_did_not_help(monkeypatch, ways, cause):

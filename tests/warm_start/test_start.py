@@ -1,4 +1,5 @@
 from itertools import cycle
+from pathlib import Path
 
 import pytest
 import torch
@@ -6,20 +7,19 @@ import torch
 import fdfans_torch as fd
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.schemes import SCHEMES
-from fdfans_torch.warm_start.aim import Aim
-from fdfans_torch.warm_start.features import Features, shares_of
-from fdfans_torch.warm_start.network import PriceNetwork
+from fdfans_torch.warm_start.prices.aim import Aim
+from fdfans_torch.warm_start.prices.features import Features
+from fdfans_torch.warm_start.prices.network import PriceNetwork
 from fdfans_torch.warm_start.setting import Setting
-from fdfans_torch.warm_start.start import PRETRAINED, starts_by
-from fdfans_torch.warm_start.weights import Trained
+from fdfans_torch.warm_start.weights import Trained, new_proposer
 
 SCENARIO = fd.Scenario.preset("factory", nx=4, nz=3, groups=6, users=4, box_side_m=0.02)
-pytestmark = pytest.mark.filterwarnings("ignore:The warm start .* was trained for")
+pytestmark = pytest.mark.filterwarnings("ignore:The warm start .* (was trained for|has no network)")
 
 
 def shares(problem):
-    trained = Trained.load(PRETRAINED / "multipath.pt")
-    return trained.shares(problem, Aim.at_peak_gains(problem, SCHEMES["fd_fans"]))
+    trained = Trained.load(Path(__file__).parents[1] / "fixtures/format_2/warm_start.pt")
+    return trained.proposer.shares(problem, Aim.at_peak_gains(problem, SCHEMES["fd_fans"]))
 
 
 def test_order_common_phase_and_padding_make_no_difference():
@@ -45,13 +45,13 @@ def test_the_shares_answer_to_weights_power_and_self_interference(change):
     ).abs().max() > 0.01
 
 
-@pytest.fixture
-def saved(tmp_path):
+@pytest.fixture(params=["prices", "layouts"])
+def saved(tmp_path, request):
     def save(fill=None):
-        network = PriceNetwork(8)
-        for parameter in network.parameters() if fill is not None else ():
+        proposer = new_proposer(request.param, SCENARIO.array, width=8)
+        for parameter in proposer.network.parameters() if fill is not None else ():
             parameter.data.fill_(fill)
-        Trained(network, SCENARIO, Setting.of(SCENARIO.sample(1))).save(tmp_path / "net.pt")
+        Trained(proposer, SCENARIO, Setting.of(SCENARIO.sample(1))).save(tmp_path / "net.pt")
         return tmp_path / "net.pt"
 
     return save
@@ -73,18 +73,13 @@ def test_any_weights_give_feasible_starts_and_no_loss(saved, scheme, fill):
 
 
 @pytest.mark.parametrize("preset", ["multipath", "tiled", "factory"])
-def test_the_shipped_networks_beat_the_hand_rule_and_lift_the_local_solver(preset):
-    problem, idle = (
-        fd.Scenario.preset(preset).sample(40, seed=8),
-        fd.Solver(positions="none", roles="none"),
-    )
-    starts = fd.WarmStart.load("pretrained")(problem)
-    by_hand = starts_by(
-        lambda problem, aim: shares_of(problem, aim.prices), problem, "fd_fans", fd.Solver()
-    )
-    warm = fd.solve(problem, idle, start=starts).wsr
-    assert warm.mean() > fd.solve(problem, idle, start=by_hand).wsr.mean()
-    assert warm[:4].mean() > fd.solve(problem[:4], fd.Solver.preset("local")).wsr.mean() + 0.5
+def test_without_a_shipped_network_the_hand_rule_lifts_the_local_solver(preset):
+    problem, local = fd.Scenario.preset(preset).sample(4, seed=8), fd.Solver.preset("local")
+    with pytest.warns(UserWarning, match="no network for this array: only scenario=multiuser"):
+        starts = fd.WarmStart.load("pretrained")(problem)
+    warm = fd.solve(problem, local, start=starts).wsr.mean()
+    assert warm > fd.solve(problem, local).wsr.mean() + 0.5
+    assert warm > 0.99 * fd.solve(problem).wsr.mean()
 
 
 @pytest.mark.parametrize("solver", ["default", "local", "paper"])
@@ -100,18 +95,13 @@ def test_another_array_is_refused(saved):
         fd.WarmStart.load(saved())(fd.Scenario().sample(1))
 
 
-@pytest.mark.filterwarnings("error")
-def test_the_shipped_networks_cover_their_settings_and_warn_of_others():
+def test_the_hand_rule_brings_beams():
     start, steered = fd.WarmStart.load("pretrained"), {"objective": "max_min", "beam": "steered"}
-    assert sum(path.stat().st_size for path in PRETRAINED.glob("*.pt")) < 2e6
     for scenario in (fd.Scenario.preset("hall"), fd.Scenario.preset("multipath", **steered)):
         problem = scenario.sample(2)
         (layout,) = start(problem)
         assert layout_feasible(problem, layout, SCHEMES["fd_fans"]).all()
         assert (layout.beam_shares.sum(-1) > 0.99).all()
-    other = SCENARIO.replace(users=25, objective="proportional").sample(1)
-    with pytest.warns(UserWarning, match="8×8 antennas.*not proportional; 4 to 20 users, not 25"):
-        assert layout_feasible(other, start(other)[0], SCHEMES["fd_fans"]).all()
 
 
 @pytest.mark.parametrize(
@@ -131,7 +121,7 @@ def rewritten(**changes):
 
 def flipped(path):
     content = bytearray(path.read_bytes())
-    content[content.index(torch.load(path)["weights"]["share.weight"].numpy().tobytes())] ^= 1
+    content[content.index(torch.load(path)["weights"]["users.0.weight"].numpy().tobytes())] ^= 1
     path.write_bytes(content)
 
 
@@ -143,9 +133,9 @@ def flipped(path):
         (flipped, "damaged"),
         (lambda path: torch.save(PriceNetwork(), path), "not a file of tensors and plain values"),
         (lambda path: torch.save([1], path), "not a warm start"),
-        (rewritten(format_version=3), "format_version is 3"),
+        (rewritten(format_version=4), "format_version is 4"),
         (rewritten(setting={"users": 4}), "do not fit"),
-        (rewritten(width=10**6), "do not fit"),
+        (rewritten(sizes={"width": 10**6}), "do not fit"),
     ],
 )
 def test_a_bad_file_gets_one_message(saved, harm, cause):
@@ -155,8 +145,8 @@ def test_a_bad_file_gets_one_message(saved, harm, cause):
         fd.WarmStart.load(path)
 
 
-def test_a_network_trained_under_tdma_starts_shared_slots_with_a_warning():
-    problem = fd.Scenario.preset("multipath", access="zf").sample(1)
-    with pytest.warns(UserWarning, match="trained for access=tdma, not zf"):
-        (layout,) = fd.WarmStart.load("pretrained")(problem)
-    assert layout.positions.isfinite().all()
+def test_a_network_trained_under_tdma_starts_shared_slots_with_a_warning(saved):
+    problem = SCENARIO.replace(access="zf", users=5).sample(1)
+    with pytest.warns(UserWarning, match="trained for access=tdma, not zf; 4 users, not 5"):
+        starts = fd.WarmStart.load(saved())(problem)
+    assert layout_feasible(problem, starts[0], SCHEMES["fd_fans"]).all()

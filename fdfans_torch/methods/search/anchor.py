@@ -73,7 +73,7 @@ def _at_low_snr(
     return found.replace(link=link, scheduled=put(found.scheduled, index, scheduled)), factor, kept
 
 
-def _hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: float) -> Candidate:
+def hoped_for(problem: Problem, layout: Layout, scheme: Scheme, smoothing: float) -> Candidate:
     """The rough schedule if every antenna stood on a peak of every user's field.
 
     A start's own gains say little of where the exchange will take it. Only its roles and its
@@ -177,7 +177,7 @@ def first_model(
     # The coupling to hope for is that of a parted start, if there is one.
     parted = min(int(plan.shifted_start) if plan.parted_starts else 0, count - 1)
     typical = starts[pool.spread(torch.arange(parted, len(starts), count, device=problem.device))]
-    found = _hoped_for(problem, typical, context.scheme_definition, smoothing)
+    found = hoped_for(problem, typical, context.scheme_definition, smoothing)
     index = owners(problem, count, pool.size)
     model = model_around(problem, field, found, smoothing, samples=pool.size)[index]
     if problem.travel_per_block:

@@ -103,7 +103,9 @@ def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> Sear
     )
 
 
-def _for_few_receivers(problem: Problem, plan: SearchPlan, held: bool, sampling: Sampling) -> SearchPlan:
+def _for_few_receivers(
+    problem: Problem, plan: SearchPlan, held: bool, sampling: Sampling
+) -> SearchPlan:
     """No single move leads from one good set of RX places to another, so there are many starts.
 
     Each trial costs the cube of the users, so with many users there are fewer of both.

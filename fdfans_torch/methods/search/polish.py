@@ -12,6 +12,7 @@ The model sees what the hardware forms of them. Phases in whole steps stay as th
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -29,14 +30,6 @@ _CURVATURE = 10.0
 _STEEPNESS = 3.5
 
 
-@dataclass(frozen=True, eq=False)
-class _Fixed(Batch):
-    model: LocalModel
-    point: Point
-    following: Tensor  # c [C, R, K]
-    stiffness: Tensor  # [C]
-
-
 def _packed(beams: Tensor) -> Tensor:
     return beams.contiguous().view(torch.float64).flatten(1)
 
@@ -51,7 +44,9 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
         return point
     hardware, point = model.field.beam, with_best_steps(model, point)
 
-    def climb(variables: Tensor, fixed: tuple[LocalModel, Point, Tensor]) -> tuple[Tensor, Tensor]:
+    def by_weights(
+        variables: Tensor, fixed: tuple[LocalModel, Point, Tensor]
+    ) -> tuple[Tensor, Tensor]:
         model, point, coupling = fixed
         wanted = _unpacked(variables, point.beams)
         point = point.replace(beams=hardware.formed(wanted, point.tx))
@@ -61,7 +56,7 @@ def steer(model: LocalModel, point: Point, steps: int, tolerance: float) -> Poin
 
     fixed, least = (model, point, model.coupling(point)), tolerance * model.utility.span
     start = _packed(point.beams)
-    found, _ = quasi_newton.maximise(climb, start, fixed, tolerance=least, limit=steps)
+    found, _ = quasi_newton.maximise(by_weights, start, fixed, tolerance=least, limit=steps)
     return point.replace(beams=hardware.formed(_unpacked(found, point.beams), point.tx))
 
 
@@ -82,6 +77,61 @@ def overrating(model: LocalModel, point: Point, region: Region, softness: float)
     return 2 * penalty * _stiffness(model, region, softness) / model.utility.span
 
 
+@dataclass(frozen=True, eq=False)
+class Ascent(Batch):
+    """What the polish climbs. Its variables are all x and z, scaled, and the beams' free part."""
+
+    model: LocalModel
+    point: Point
+    following: Tensor  # c [C, R, K]
+    stiffness: Tensor  # [C]
+    region: Region
+    scale: float  # of the positions
+
+    @classmethod
+    def of(cls, model: LocalModel, point: Point, region: Region, softness: float) -> Self:
+        following, scale = model.following_at(point), math.sqrt(_CURVATURE / point.x.shape[1])
+        following = 0 * following if model.field.beam.levels else following
+        return cls(model, point, following, _stiffness(model, region, softness), region, scale)
+
+    def start(self) -> Tensor:
+        """The point's own variables [C, V]."""
+        free = _packed(self.point.beams - self.following @ self.point.channel.conj())
+        return torch.cat((self.point.x * self.scale, self.point.z * self.scale, free), 1)
+
+    def moved(
+        self, variables: Tensor, channel: Tensor, x: Tensor, z: Tensor
+    ) -> tuple[Point, Tensor]:
+        """The point, and the weights that were wanted there."""
+        wanted, tx = self.point.beams, self.point.tx
+        if wanted.numel():
+            free = _unpacked(variables[:, 2 * x.shape[1] :], wanted)
+            wanted = free.baddbmm(self.following, channel.conj()).mul_(tx[:, None])
+        beams = self.model.field.beam.formed(wanted, tx)
+        return self.point.replace(x=x, z=z, beams=beams, channel=channel), wanted
+
+
+def climb(variables: Tensor, ascent: Ascent) -> tuple[Tensor, Tensor]:
+    """The value [C] net of the penalty, and its slopes [C, V]."""
+    model, stiffness, scale = ascent.model, ascent.stiffness, ascent.scale
+    places, precision = (
+        variables[:, : 2 * ascent.point.x.shape[1]] / scale,
+        model.field.packed_sources.dtype,
+    )
+    channel, adjoint = model.field.with_adjoint(*places.chunk(2, 1))
+    point, wanted = ascent.moved(variables, channel, *places.chunk(2, 1))
+    narrow = (each.to(precision) for each in (point.x, point.z, point.tx, point.rx))
+    coupling, by_place = model.interference.with_slopes(*narrow)
+    prices = model.prices(point, coupling)
+    by_beams = model.field.beam.by_wanted(model.by_beams(prices, point), wanted, point.tx)
+    by_channel = model.by_channel(prices, point).baddbmm_(ascent.following.mT, by_beams.conj())
+    penalty, push = ascent.region.penalty(places, precision)
+    slopes = adjoint(by_channel) - push * stiffness[:, None]
+    slopes.addcmul_(prices.by_coupling[:, None], by_place)
+    value, slopes = model.travel.smoothed(places, stiffness, prices.value, slopes)
+    return value - penalty * stiffness, torch.cat((slopes.div_(scale), _packed(by_beams)), 1)
+
+
 def polish(
     model: LocalModel, point: Point, region: Region, softness: float, steps: int, tolerance: float
 ) -> Point:
@@ -89,41 +139,11 @@ def polish(
 
     Its channel is out of date, unless the beams needed it.
     """
-    size, following, hardware = point.x.shape[1], model.following_at(point), model.field.beam
-    following = 0 * following if hardware.levels else following
-    scale, precision = math.sqrt(_CURVATURE / size), model.field.packed_sources.dtype
-
-    def moved(
-        variables: Tensor, fixed: _Fixed, channel: Tensor, x: Tensor, z: Tensor
-    ) -> tuple[Point, Tensor]:
-        """The point, and the weights that were wanted there."""
-        wanted, tx = fixed.point.beams, fixed.point.tx
-        if wanted.numel():
-            free = _unpacked(variables[:, 2 * size :], wanted)
-            wanted = free.baddbmm(fixed.following, channel.conj()).mul_(tx[:, None])
-        beams = hardware.formed(wanted, tx)
-        return fixed.point.replace(x=x, z=z, beams=beams, channel=channel), wanted
-
-    def climb(variables: Tensor, fixed: _Fixed) -> tuple[Tensor, Tensor]:
-        model, stiffness, places = fixed.model, fixed.stiffness, variables[:, : 2 * size] / scale
-        channel, adjoint = model.field.with_adjoint(*places.chunk(2, 1))
-        point, wanted = moved(variables, fixed, channel, *places.chunk(2, 1))
-        narrow = (each.to(precision) for each in (point.x, point.z, point.tx, point.rx))
-        coupling, by_place = model.interference.with_slopes(*narrow)
-        prices = model.prices(point, coupling)
-        by_beams = hardware.by_wanted(model.by_beams(prices, point), wanted, point.tx)
-        by_channel = model.by_channel(prices, point).baddbmm_(fixed.following.mT, by_beams.conj())
-        penalty, push = region.penalty(places, precision)
-        slopes = adjoint(by_channel) - push * stiffness[:, None]
-        slopes.addcmul_(prices.by_coupling[:, None], by_place)
-        value, slopes = model.travel.smoothed(places, stiffness, prices.value, slopes)
-        return value - penalty * stiffness, torch.cat((slopes.div_(scale), _packed(by_beams)), 1)
-
-    free = _packed(point.beams - following @ point.channel.conj())
-    start = torch.cat((point.x * scale, point.z * scale, free), 1)
-    stiffness = _stiffness(model, region, softness)
-    fixed, least = _Fixed(model, point, following, stiffness), tolerance * model.utility.span
+    size, ascent = point.x.shape[1], Ascent.of(model, point, region, softness)
     elements = size * max(model.field.packed_sources[0, 0].numel(), size // 2) // 2
-    found = model.pool.maximise(climb, start, fixed, (2 * size, elements), least, steps)
-    x, z = model.travel.clipped(found[:, : 2 * size] / scale, stiffness).chunk(2, 1)
-    return moved(found, fixed, model.field.at(x, z) if free.numel() else point.channel, x, z)[0]
+    least = tolerance * model.utility.span
+    found = model.pool.maximise(climb, ascent.start(), ascent, (2 * size, elements), least, steps)
+    x, z = model.travel.clipped(found[:, : 2 * size] / ascent.scale, ascent.stiffness).chunk(2, 1)
+    return ascent.moved(
+        found, model.field.at(x, z) if point.beams.numel() else point.channel, x, z
+    )[0]

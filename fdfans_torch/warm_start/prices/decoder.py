@@ -6,6 +6,7 @@ of two sums of |h|², a share is then a fixed price on |h|² over its peak, whic
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -22,7 +23,9 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_beams, with_plain_uplink
-from fdfans_torch.warm_start.aim import Aim
+from fdfans_torch.numerics.batch import in_runs
+from fdfans_torch.warm_start.prices.aim import Aim
+from fdfans_torch.warm_start.proposer import Request
 
 # From instances and the hand rule's prices for them, to shares [B, K].
 ShareRule = Callable[[Problem, Aim], Tensor]
@@ -46,48 +49,29 @@ def _plan(problem: Problem, scheme: Scheme, regroups: bool) -> tuple[SearchPlan,
     ), free
 
 
-def scans_for(problem: Problem, scheme: Scheme) -> int:
-    """How many passes over the lattice an instance gets: one for each candidate, or none."""
-    plan, _ = _plan(problem, scheme, regroups=False)
-    return plan.passes * max(plan.parted_starts, 1)
-
-
 @torch.no_grad()
-def candidates(
-    problem: Problem, rule: ShareRule, scheme: Scheme, regroups: bool, seed: int
-) -> list[Layout]:
-    """Layouts [B] that the scheme allows, for a float64 problem. Roles change only if `regroups`.
-
-    There is one, or with coupling one for each direction in which TX and RX may part.
-    """
+def candidates(rule: ShareRule, problem: Problem, request: Request) -> list[Layout]:
+    """One layout [B], or with coupling one for each direction in which TX and RX may part."""
     problem = with_plain_uplink(problem)  # a share is a price on |h|², which knows of no other
-    (plan, free), home = _plan(problem, scheme, regroups), scheme.home(problem)
+    (plan, free), home = (
+        _plan(problem, request.scheme, request.regroups),
+        request.scheme.home(problem),
+    )
     if not (plan.passes or plan.parted_starts):
         return [home]
-    context = Context(
-        instance_id=problem.instance_id,
-        options={},
-        round=0,
-        opening=True,
-        incumbent=None,
-        scheme_definition=scheme,
-        seed=seed,
-    )
     size, count = instances_at_once(problem, plan.starts, plan, free), max(plan.parted_starts, 1)
-    parts = (slice(first, first + size) for first in range(0, len(problem), size))
-    found = Layout.cat(
-        [_decoded(problem[part], home[part], rule, plan, free, context[part]) for part in parts]
-    )
+    decoded = partial(_decoded, rule=rule, plan=plan, free=free)
+    found = in_runs(decoded, size, problem, home, request.context(problem))
     return [found[number::count] for number in range(count)]
 
 
 def _decoded(
     problem: Problem,
     home: Layout,
+    context: Context,
     rule: ShareRule,
     plan: SearchPlan,
     free: Freedom,
-    context: Context,
 ) -> Layout:
     """The candidates [B·S], with each instance's side by side."""
     starts, count = all_starts(problem, home, [], plan, free, context), max(plan.parted_starts, 1)

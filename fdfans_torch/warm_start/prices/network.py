@@ -3,14 +3,11 @@
 import torch
 from torch import Tensor, nn
 
-from fdfans_torch.warm_start.features import PAIR_FEATURES, USER_FEATURES, Features
+from fdfans_torch.warm_start.perceptron import perceptron
+from fdfans_torch.warm_start.prices.features import PAIR_FEATURES, USER_FEATURES, Features
 
 _FLOOR = 1e-9
 _ABSENT = -1e4
-
-
-def _perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, outputs))
 
 
 class PriceNetwork(nn.Module):
@@ -20,9 +17,9 @@ class PriceNetwork(nn.Module):
         """It reads the first `inputs` of each user's features."""
         super().__init__()
         self.width, self.layers, self.inputs = width, layers, inputs
-        self.pairs = _perceptron(PAIR_FEATURES, width // 2, width // 2)
-        self.users = _perceptron(inputs + width // 2, width, width)
-        self.mixers = nn.ModuleList(_perceptron(2 * width, width, width) for _ in range(layers))
+        self.pairs = perceptron(PAIR_FEATURES, width // 2, width // 2)
+        self.users = perceptron(inputs + width // 2, width, width)
+        self.mixers = nn.ModuleList(perceptron(2 * width, width, width) for _ in range(layers))
         self.share = nn.Linear(width, 1)
 
     def forward(self, features: Features) -> Tensor:

@@ -14,7 +14,7 @@ from fdfans_torch.model.problem import Problem, peak_gains, sources_of
 from fdfans_torch.model.traits import has_beams, is_coupled
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.beams import BEAMS
-from fdfans_torch.warm_start.aim import Aim, covered_side
+from fdfans_torch.warm_start.prices.aim import Aim, covered_side
 
 USER_FEATURES, PAIR_FEATURES = 20, 8
 _PATHS = 4  # the strongest of each user

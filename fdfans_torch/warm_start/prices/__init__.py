@@ -1,0 +1,1 @@
+"""`network=prices`: a network corrects the prices that the exchange follows."""
