@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -56,6 +57,16 @@ def test_imports_run_downward():
     for path in PACKAGE.glob("*/**/*.py"):
         package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
         assert not list(faults(path.read_text(encoding="utf-8"), package)), path
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    graph = {}
+    for path in PACKAGE.glob("*/**/*.py"):
+        *package, name = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        names = set(imported(path.read_text(encoding="utf-8"), ".".join(package)))
+        graph[".".join((*package, name))] = names | {each.rpartition(".")[0] for each in names}
+    TopologicalSorter(graph).prepare()  # which raises on a cycle
+    assert "fdfans_torch.plots.pictures" in graph["fdfans_torch.plots.plot"]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import torch
 from matplotlib.figure import Figure
 
 import fdfans_torch as fd
-from fdfans_torch.plots.plot import PICTURES
+from fdfans_torch.plots.names import PICTURES
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SCENARIO = fd.Scenario(nx=4, nz=2, users=2, scatterers=1)

@@ -133,6 +133,7 @@ def test_a_step_runs_the_same_operations_on_other_data(monkeypatch, changes, exa
     def watch(name):
         return nullcontext() if name in traces[-1] else traces[-1].setdefault(name, Trace())
 
+    fd.solve(scenario.sample(1, seed=2), solver)  # fills the caches, as before a graph's capture
     for seed in (0, 1):
         traces.append({})
         with monkeypatch.context() as patch:

@@ -20,7 +20,7 @@ from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.physics.exposure import public_limit, safe_distance
 from fdfans_torch.physics.units import SPEED_OF_LIGHT, dbm_to_watts
-from fdfans_torch.plots.plot import PICTURES
+from fdfans_torch.plots.names import PICTURES
 from fdfans_torch.runs.chunks import Chunks
 from fdfans_torch.runs.settings_record import CONFIG
 from fdfans_torch.runs.solve_settings import SolveSettings

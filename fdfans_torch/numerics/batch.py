@@ -4,13 +4,14 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
 _Batch = TypeVar("_Batch", bound="Batch")
+_Tree = TypeVar("_Tree")  # a tensor, a `Batch`, or a tuple of such and of anything else
 _SAME_SCORE = 1e-9
 Index = int | slice | Sequence[int] | Tensor | np.ndarray
 
@@ -34,9 +35,7 @@ class Batch:
             index = slice(first, first + 1)
         elif not isinstance(index, slice | Tensor):
             index = torch.as_tensor(np.asarray(index), device="cpu")
-        return _changed(
-            self, {name: _pick(value, index) for name, value in columns_of(self).items()}
-        )
+        return select(self, index)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with the named fields changed, and no others."""
@@ -81,7 +80,7 @@ class Batch:
         return _changed(parts[0], joined)
 
 
-def _aligned(name: str, *batches: Batch) -> list[Any]:
+def _aligned(name: str, *batches: Any) -> list[Any]:
     values = [getattr(batch, name) for batch in batches]
     if name not in batches[0]._ragged:  # noqa: SLF001
         return values
@@ -101,13 +100,18 @@ def aligned(first: _Batch, second: _Batch) -> tuple[_Batch, _Batch]:
     )
 
 
-def _pick(value: Any, index: slice | Tensor) -> Any:
-    if isinstance(value, np.ndarray) and isinstance(index, Tensor):
-        if value.strides[0] == 0 and len(value) and index.dtype != torch.bool:
+def select(tree: _Tree, index: slice | Tensor, axis: int = 0) -> _Tree:
+    """The instances `index` of all tensors and arrays, which lie along the axis 0 or −1."""
+
+    def pick(values: Any) -> Any:
+        if isinstance(values, Tensor) or isinstance(index, slice):
+            return values[index] if axis == 0 else values[..., index]
+        if values.strides[0] == 0 and len(values) and index.dtype != torch.bool:
             # The same for every instance: no need to wait for the device.
-            return np.broadcast_to(value[:1], (len(index), *value.shape[1:]))
-        return value[index.cpu().numpy()]
-    return value[index]
+            return np.broadcast_to(values[:1], (len(index), *values.shape[1:]))
+        return values[index.cpu().numpy()]
+
+    return map_tensors(tree, pick, leaves=(Tensor, np.ndarray))
 
 
 def choose(mask: Tensor, chosen: Tensor, other: Tensor) -> Tensor:
@@ -125,6 +129,11 @@ def in_runs(function: Callable[..., _Batch], size: int, *batches: Any) -> _Batch
     runs = (slice(at, at + max(1, size)) for at in range(0, len(batches[0]), max(1, size)))
     parts = [function(*(batch[run] for batch in batches)) for run in runs]
     return type(parts[0]).cat(parts)
+
+
+def rejoined(parts: Sequence[_Batch], keys: Tensor) -> _Batch:
+    """In the instances' order, from a part for each of their keys [B], the lowest first."""
+    return type(parts[0]).cat(parts)[keys.argsort(stable=True).argsort()]
 
 
 def best_copies(scores: Tensor) -> Tensor:
@@ -171,36 +180,34 @@ def _changed(batch: _Batch, changes: dict[str, Any]) -> _Batch:
     return copy
 
 
-def map_tensors(batch: _Batch, function: Callable[[Tensor], Tensor]) -> _Batch:
-    """A copy with the function applied to every tensor."""
-    return _changed(
-        batch,
-        {
-            name: map_tensors(value, function) if isinstance(value, Batch) else function(value)
-            for name, value in columns_of(batch).items()
-            if not isinstance(value, np.ndarray)
-        },
-    )
-
-
-def _combined(first: _Batch, second: _Batch, join: Callable[[Tensor, Tensor], Tensor]) -> _Batch:
-    changes = {}
-    for name in columns_of(first):
-        ours, theirs = _aligned(name, first, second)
-        changes[name] = (
-            _combined(ours, theirs, join) if isinstance(ours, Batch) else join(ours, theirs)
-        )
-    return _changed(first, changes)
+def map_tensors(
+    tree: _Tree, function: Callable[..., Any], *others: _Tree, leaves: Any = Tensor
+) -> _Tree:
+    """A copy with the function applied to each tensor, and to its like in any `others`."""
+    found: Any = tree
+    if isinstance(tree, leaves):
+        found = function(tree, *others)
+    elif isinstance(tree, Batch):
+        changes = {}
+        for name, value in columns_of(tree).items():
+            first, *rest = _aligned(name, tree, *others) if others else [value]
+            changes[name] = map_tensors(first, function, *rest, leaves=leaves)
+        found = _changed(tree, changes)
+    elif isinstance(tree, tuple):
+        items = zip(tree, *others, strict=True)
+        mapped = [map_tensors(first, function, *rest, leaves=leaves) for first, *rest in items]
+        found = tuple.__new__(type(tree), mapped)
+    return cast(_Tree, found)
 
 
 def put(batch: _Batch, index: Tensor, other: _Batch) -> _Batch:
     """A copy whose instances `index` [n] are those of `other`."""
-    return _combined(batch, other, lambda old, new: old.index_copy(0, index, new))
+    return map_tensors(batch, lambda old, new: old.index_copy(0, index, new), other)
 
 
 def where(mask: Tensor, chosen: _Batch, other: _Batch) -> _Batch:
     """The instances of `chosen` where a mask [B] holds, and those of `other` elsewhere."""
-    return _combined(chosen, other, functools.partial(choose, mask))
+    return map_tensors(chosen, functools.partial(choose, mask), other)
 
 
 def _holds_tensor(values: Any) -> bool:

@@ -3,23 +3,12 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from torch import Tensor
-
-from fdfans_torch.numerics.batch import Batch, indices
+from fdfans_torch.numerics.batch import indices, select
 
 _State = TypeVar("_State", bound=tuple[Any, ...])
 # Dropping instances copies the rest, which pays only once enough have finished.
 _DROP_AT_SHARE = 0.75
 _DEVICE_STEPS = 4
-
-
-def select(values: Any, index: Tensor, axis: int) -> Any:
-    """The instances `index` of a tensor, a `Batch` or a tuple of such."""
-    if isinstance(values, Batch):
-        return values[index]
-    if isinstance(values, Tensor):
-        return values[index] if axis == 0 else values[..., index]
-    return tuple.__new__(type(values), [select(value, index, axis) for value in values])
 
 
 def iterate(

@@ -5,13 +5,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from operator import itemgetter
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
 
-from fdfans_torch.numerics.batch import Batch, map_tensors
+from fdfans_torch.numerics.batch import map_tensors, select
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -72,18 +71,6 @@ def own_modes(device: torch.device, *, compiled: bool) -> Iterator[None]:
         yield
 
 
-def _map_tensors(function: Callable[[Any], Any], values: tuple[Any, ...]) -> Any:
-    items = [
-        function(value)
-        if isinstance(value, Tensor | Batch)
-        else _map_tensors(function, value)
-        if isinstance(value, tuple)
-        else value
-        for value in values
-    ]
-    return tuple.__new__(type(values), items)
-
-
 def _plain(tensor: Tensor) -> Tensor:
     """Views and strides are part of what a compiled function is specialised on."""
     tensor = tensor.contiguous()
@@ -107,7 +94,7 @@ def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
             first = first[0]
         if min(first.shape[0], first.shape[-1]) < 2:
             return function(*arguments, **options)
-        return compiled()(*_map_tensors(_plain, arguments), **options)
+        return compiled()(*map_tensors(arguments, _plain), **options)
 
     return run
 
@@ -124,9 +111,7 @@ def without_autograd(function: Callable[_Parameters, _Result]) -> Callable[_Para
             return function(*arguments, **options)
         with torch.inference_mode():
             results: Any = function(*arguments, **options)
-        if isinstance(results, Batch):
-            return cast(_Result, map_tensors(results, Tensor.clone))
-        return _map_tensors(Tensor.clone, results)
+        return map_tensors(results, Tensor.clone)
 
     return run
 
@@ -157,7 +142,7 @@ def in_pieces(function: Callable[..., _Result], elements: int, *arguments: Any) 
     # Each piece goes to its place while it is in the cache, and its memory serves the next.
     joined: list[Tensor] = []
     for at in range(0, count, size):
-        result: Any = function(*_map_tensors(itemgetter(slice(at, at + size)), arguments))
+        result: Any = function(*select(arguments, slice(at, at + size)))
         parts = (result,) if isinstance(result, Tensor) else result
         joined = joined or [part.new_empty(count, *part.shape[1:]) for part in parts]
         for whole, part in zip(joined, parts, strict=True):

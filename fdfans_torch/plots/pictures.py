@@ -12,7 +12,7 @@ from fdfans_torch.plots.convergence import convergence_figure
 from fdfans_torch.plots.coverage import coverage_figure
 from fdfans_torch.plots.field import field_figure
 from fdfans_torch.plots.layout import layout_figure
-from fdfans_torch.plots.plot import PICTURES
+from fdfans_torch.plots.names import PICTURES
 from fdfans_torch.plots.schedule import schedule_figure
 from fdfans_torch.plots.site import site_figure
 from fdfans_torch.plots.style import house_style, save_png, warn_of_missing_letters

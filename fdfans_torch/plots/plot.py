@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Solution
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.plots.names import PICTURES
 from fdfans_torch.scenarios.scenario import Scenario
 from fdfans_torch.support.errors import require_choice, require_number, require_type
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PICTURES = ("site", "coverage", "layout", "field", "schedule", "convergence")
 
 
 def plot(

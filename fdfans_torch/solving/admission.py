@@ -25,7 +25,7 @@ from fdfans_torch.model.problem import Problem, of_users
 from fdfans_torch.model.running import Alone, running
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_beams
-from fdfans_torch.numerics.batch import Batch, indices, put, where
+from fdfans_torch.numerics.batch import Batch, indices, put, rejoined, where
 from fdfans_torch.solving.blocks import Blocks
 from fdfans_torch.support.progress import show_step
 
@@ -65,7 +65,7 @@ def among(users: Tensor, function: Callable[[Tensor, Tensor], _Found]) -> _Found
     for size in sizes.unique().tolist():
         index = indices(sizes == size)
         parts.append(function(index, order[index, :size]))
-    return type(parts[0]).cat(parts)[sizes.argsort(stable=True).argsort()]
+    return rejoined(parts, sizes)
 
 
 def ranks_at(

@@ -15,7 +15,7 @@ from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem, of_users
 from fdfans_torch.model.running import running
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import indices, put, where
+from fdfans_torch.numerics.batch import indices, put, rejoined, where
 from fdfans_torch.solving.admission import Admitted, admitted_at, among, only, ranks_at
 from fdfans_torch.solving.alternation import Alternation
 from fdfans_torch.solving.blocks import Blocks
@@ -93,4 +93,4 @@ def serve_most(task: Task, starts: Starts) -> Solution:
         parts.append(found[~left[index]])
     if len(index := indices(left)):
         parts.append(_with_admission(task[index], _of(starts, index)))
-    return Solution.cat(parts)[left.argsort(stable=True).argsort()]
+    return rejoined(parts, left)

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.backends.backend_pdf import PdfPages
 
 import fdfans_torch as fd
-from fdfans_torch.plots.plot import PICTURES
+from fdfans_torch.plots.names import PICTURES
 
 KEYS = {"nx": 2, "nz": 2, "groups": 2, "users": 2}
 

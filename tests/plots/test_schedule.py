@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import fdfans_torch as fd
-from fdfans_torch.plots.plot import PICTURES
+from fdfans_torch.plots.names import PICTURES
 
 SHARED = Path(__file__).parents[1] / "fixtures" / "format_3" / "results.npz"
 

@@ -27,7 +27,7 @@ from fdfans_torch.model.link import Link, Schedule
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import slot_limit
-from fdfans_torch.numerics.batch import in_runs, indices, put, where
+from fdfans_torch.numerics.batch import in_runs, indices, put, rejoined, where
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.physics.receivers import RECEIVERS
 
@@ -129,7 +129,7 @@ def _schedule(link: AssignedLink, start: Scheduled | None, effort: Effort) -> Sc
         for method, mask in ((_in_runs, ~fast), (with_standby, fast))
         if len(index := indices(mask))
     ]
-    found = Scheduled.cat(parts)[fast.argsort(stable=True).argsort()]
+    found = rejoined(parts, fast)
     if effort is Effort.ROUGH:
         return found
     return Scheduled(_tidy(link, found.schedule), link.papr * math.inf, found.multipliers)

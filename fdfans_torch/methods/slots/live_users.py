@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import torch
 from torch import Tensor
 
 from fdfans_torch.methods.slots.assignment import Solved
@@ -10,7 +9,7 @@ from fdfans_torch.methods.slots.places import Places, widened
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.gains import Signatures
 from fdfans_torch.model.link import Schedule
-from fdfans_torch.numerics.batch import indices
+from fdfans_torch.numerics.batch import indices, rejoined
 
 
 def _link_of(link: AssignedLink, users: Tensor) -> AssignedLink:
@@ -74,4 +73,4 @@ def for_live_users(
         )
         found = solve(_link_of(link[index], users), live[index].gather(1, users), own)
         parts.append(_among_all(found, users, live.shape[1]))
-    return Solved.cat(parts)[torch.argsort(counts, stable=True).argsort()]
+    return rejoined(parts, counts)

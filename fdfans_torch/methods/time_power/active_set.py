@@ -23,9 +23,9 @@ from torch import Tensor
 
 from fdfans_torch.methods.time_power.concave import tangent_costs
 from fdfans_torch.methods.time_power.prices import Users, block_length, responses
-from fdfans_torch.numerics.batch import best_copies
+from fdfans_torch.numerics.batch import best_copies, select
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.numerics.iterate import iterate, select
+from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import kernel, piece_size, without_autograd
 
 _ITERATIONS = 10

@@ -16,8 +16,7 @@ from fdfans_torch.methods.time_power.concave import RATE_MARGIN
 from fdfans_torch.methods.time_power.optimum import Optimum, Start, optimum_of, proven_bound
 from fdfans_torch.methods.time_power.patterns import at_patterns, on_off_patterns
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, where
-from fdfans_torch.numerics.iterate import select
+from fdfans_torch.numerics.batch import best_copies, indices, put, repeated, select, where
 from fdfans_torch.objectives.goal import RATE_TOLERANCE, Goal, merit_of_share
 from fdfans_torch.objectives.max_min import MaxMin
 
@@ -52,7 +51,7 @@ def _relaxation(link: Link, tolerance: float, start: Start | None) -> tuple[Opti
     bound = proven_bound(link, best)
     solved = (link.inr == 0) & ((best.merit - bound).abs() < tolerance * bound)
     if len(index := indices(~solved)):
-        found = optimum_of(link[index], tolerance, start and select(start, index, 0))
+        found = optimum_of(link[index], tolerance, start and select(start, index))
         best, bound[index] = put(best, index, found), proven_bound(link[index], found)
     return best, bound
 
@@ -69,7 +68,7 @@ def _with_required(
     if len(index := indices(most >= 1 - RATE_TOLERANCE)) == 0:
         return first
 
-    link, shared, start = link[index], shared[index], start and select(start, index, 0)
+    link, shared, start = link[index], shared[index], start and select(start, index)
     # Rates at the very edge of what is possible are eased, so that the program has an interior.
     eased = required[index] * (most[index] * (1 - 4 * RATE_MARGIN)).clamp(max=1)[:, None]
     best = optimum_of(link.replace(goal=link.goal.replace(required=eased)), tolerance, start)

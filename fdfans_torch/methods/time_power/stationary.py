@@ -31,9 +31,9 @@ from fdfans_torch.methods.time_power.concave import RATE_MARGIN
 from fdfans_torch.methods.time_power.exact_rates import Derivatives, ExactRates
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import Batch, choose, in_runs, indices, where
+from fdfans_torch.numerics.batch import Batch, choose, in_runs, indices, select, where
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.numerics.iterate import iterate, select
+from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import piece_size
 from fdfans_torch.objectives.objective import Program
 from fdfans_torch.physics.rate import NATS_PER_BIT
@@ -293,7 +293,7 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
         # Its steps are long, so a start that met the rates before it was moved inside stays.
         met = _least_share(sharing, exact.rates(point, 0 * link.papr + LAST_WIDTH)) > 1 - 4 * gap
         point = choose(met, point, best)
-    found = _maximise(select(fixed, index, 0), point[index], first[index])
+    found = _maximise(select(fixed, index), point[index], first[index])
     point = best.index_copy(0, index, found.point)
     dual = torch.zeros_like(fixed.counted).index_copy(0, index, found.dual)
 

@@ -7,8 +7,7 @@ from fdfans_torch.methods.time_power.active_set import relax, restrict
 from fdfans_torch.methods.time_power.patterns import on_off_patterns
 from fdfans_torch.methods.time_power.prices import Users, opening_prices, recover
 from fdfans_torch.model.link import Link
-from fdfans_torch.numerics.batch import indices, put, where
-from fdfans_torch.numerics.iterate import select
+from fdfans_torch.numerics.batch import indices, put, select, where
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 _CLOSED_GAP = 5e-8

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from torch import Tensor
-
-from fdfans_torch.physics.receivers.receiver import Receiver, inverse_factor
+from fdfans_torch.physics.receivers.receiver import Receiver
 
 
 @dataclass(frozen=True)
@@ -13,7 +11,3 @@ class Mmse(Receiver):
 
     weighs_noise = True
     simpler = "zf"
-
-    def combiners(self, matrix: Tensor, order: Tensor) -> Tensor:
-        inverse = inverse_factor(matrix)
-        return inverse.mH @ inverse

@@ -11,7 +11,6 @@ against the noise. As γ is a minimum, its slopes are those of the right side at
 """
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -37,7 +36,7 @@ class Separation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Receiver(ABC):
+class Receiver:
     """A law for the SINRs of the users who share a slot."""
 
     # Whether γ depends on the others' powers, so that ν is 1/u.
@@ -53,9 +52,13 @@ class Receiver(ABC):
         """How many users a slot can hold, for so many RX antennas."""
         return math.inf
 
-    @abstractmethod
     def combiners(self, matrix: Tensor, order: Tensor) -> Tensor:
-        """w [..., K, K] up to each row's scale, for G + diag(ν) and ranks of decoding [..., K]."""
+        """w [..., K, K] up to each row's scale, for G + diag(ν) and ranks of decoding [..., K].
+
+        If w may involve all users of the slot, these are the rows of the inverse.
+        """
+        inverse = inverse_factor(matrix)
+        return inverse.mH @ inverse
 
     def separation(self, gram: Tensor, slot: Tensor, snr: Tensor, order: Tensor) -> Separation:
         """For G [..., K, K], and each user's slot, u and rank of decoding, [..., K] each.

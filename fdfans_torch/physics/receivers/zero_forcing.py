@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from torch import Tensor
-
-from fdfans_torch.physics.receivers.receiver import Receiver, inverse_factor
+from fdfans_torch.physics.receivers.receiver import Receiver
 
 
 @dataclass(frozen=True)
@@ -16,7 +14,3 @@ class ZeroForcing(Receiver):
 
     def most_users(self, antennas: float) -> float:
         return antennas
-
-    def combiners(self, matrix: Tensor, order: Tensor) -> Tensor:
-        inverse = inverse_factor(matrix)
-        return inverse.mH @ inverse
