@@ -3,26 +3,19 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import torch
 
 from benchmarks import (
     claims,
-    kernels,
     moving,
     own_classes,
-    parallel,
     planning,
     report,
-    robustness,
     rows,
-    scaling,
-    single,
     solvers,
-    swarm,
-    syncs,
+    tenfold,
     uplinks,
     warm_start,
     works,
@@ -38,37 +31,22 @@ class Table(NamedTuple):
 
     title: str
     measure: Callable[[Settings], Section]
-    usual: bool = True  # measured when no table is named
+    usual: bool = False  # measured when no table is named
     compiles: bool = False
 
 
+# The usual ones are those of docs/speed.md. Each other one is quoted on the page of its topic.
 TABLES = {
-    "peers": Table("Batches against the peers", rows.section, compiles=True),
-    "single": Table("One instance against IPOPT", single.section),
-    "works": Table("Seven works on this device", works.section),
+    "peers": Table("Batches against the peers", rows.section, usual=True, compiles=True),
+    "tenfold": Table("Ten times the work", tenfold.section, usual=True),
+    "works": Table("Seven works on this device", works.section, usual=True),
+    "solvers": Table("The preset solvers", solvers.section),
     "uplinks": Table("Shared slots, causality and consumption", uplinks.section),
     "moving": Table("A moving cost, and channels that are not known", moving.section),
     "planning": Table("A site's plan", planning.section),
-    "parallel": Table("Two ranks or two threads against one", parallel.section),
-    "scaling": Table("Time against users, antennas and batch size", scaling.section),
-    "kernels": Table("The hottest kernels against the machine", kernels.section, compiles=True),
-    "syncs": Table("Host synchronisations", syncs.section),
-    "swarm": Table(
-        "The default solver against particle swarm",
-        lambda run: Section(swarm.table(run.count(swarm.INSTANCES), run.device, run.repeats)),
-        compiles=True,
-    ),
-    "solvers": Table(
-        "The preset solvers",
-        lambda run: Section(solvers.table(run.count(solvers.INSTANCES), run.device)),
-        usual=False,
-    ),
-    "own_classes": Table("Objectives and harvesters of your own", own_classes.section, usual=False),
-    "robustness": Table("The default solver in random settings", robustness.section, usual=False),
-    "warm_start": Table("The shipped network", warm_start.section, usual=False),
-    "claims": Table(
-        "The paper's claims", lambda run: Section(claims.table(run.device)), usual=False
-    ),
+    "own_classes": Table("Objectives and harvesters of your own", own_classes.section),
+    "warm_start": Table("The shipped network", warm_start.section),
+    "claims": Table("The paper's claims", lambda run: Section(claims.table(run.device))),
 }
 
 
@@ -87,9 +65,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("names", nargs="*", help="tables, or single rows of peers")
     parser.add_argument("--device", default="cpu", help="where ours runs (default: cpu)")
     parser.add_argument("--quick", action="store_true", help="use a tenth of the instances")
-    parser.add_argument(
-        "--plot", type=Path, default=Settings.plot, help="scaling's PNG (default: %(default)s)"
-    )
     return parser
 
 
@@ -101,28 +76,16 @@ def _device(name: str) -> torch.device:
         raise InputError(f"--device cannot be {name!r}: {cause}") from None
 
 
-def _check_plot(path: Path) -> None:
-    """Refuse a path before the measuring, not after it."""
-    if path.suffix.lower() != ".png" or path.is_dir():
-        raise InputError(f"--plot must name a .png file, not {str(path)!r}.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--plot cannot be {str(path)!r}: {error.strerror}.") from None
-
-
 def _choices(options: argparse.Namespace) -> tuple[list[Table], Settings]:
     names = options.names or [name for name, table in TABLES.items() if table.usual]
     for name in names:
         require_choice("A benchmark", name, [*TABLES, *rows.ROWS])
     device = _device(options.device)
-    if "scaling" in names:
-        _check_plot(options.plot)
     chosen = tuple(name for name in rows.ROWS if name in names or "peers" in names)
     tables = [
         table for name, table in TABLES.items() if name in names or (name == "peers" and chosen)
     ]
-    return tables, Settings(device, options.quick, options.plot, chosen)
+    return tables, Settings(device, options.quick, chosen)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,13 +1,15 @@
 """How one row is timed, and when its targets hold."""
 
+import resource
 import statistics
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import TypeVar
+from multiprocessing import get_context
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -25,7 +27,6 @@ class Settings:
 
     device: torch.device
     quick: bool = False
-    plot: Path = Path("outputs/scaling.png")
     rows: tuple[str, ...] = ()  # of the table of peers; none means all
 
     @property
@@ -121,6 +122,17 @@ def typical_seconds(work: Callable[[], object], device: torch.device, allowed: f
     while sum(runs) < allowed:
         runs.append(timed(work, device)[0])
     return statistics.median(runs)
+
+
+def _with_memory(work: Callable[..., _Result], *arguments: Any) -> tuple[_Result, float]:
+    torch.set_num_threads(1)
+    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def in_own_process(work: Callable[..., _Result], *arguments: Any) -> tuple[_Result, float]:
+    """The result of a call on one thread, and its process's peak memory in megabytes."""
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(_with_memory, work, *arguments).result()
 
 
 def _synchronise(device: torch.device) -> None:

@@ -1,10 +1,7 @@
 """What a site's plan costs, against one instance of that site with a known channel."""
 
 import random
-import resource
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,7 +9,7 @@ import torch
 
 import fdfans_torch as fd
 from benchmarks import report
-from benchmarks.measure import Settings, timed
+from benchmarks.measure import Settings, in_own_process, timed
 
 _ON_THE_WALL = {"station_position_m": (6, 0, 2)}
 _ON_THE_CEILING = {
@@ -45,9 +42,8 @@ def _sheet(sensors: int) -> str:
 
 def _measured(
     station: dict[str, tuple[int, ...]], sensors: int, device: torch.device
-) -> tuple[float, float, int, float]:
-    """Seconds for one instance and for the plan, the sensors that run, and the megabytes."""
-    torch.set_num_threads(1)
+) -> tuple[float, float, int]:
+    """Seconds for one instance and for the plan, and the sensors that run."""
     scenario, solver = fd.Scenario.preset("hall", **station), fd.Solver(compile=False)
     with TemporaryDirectory() as folder:
         (table := Path(folder, "site.csv")).write_text(_sheet(sensors))
@@ -57,15 +53,14 @@ def _measured(
     one, _ = timed(partial(fd.solve, known.to(device), solver), device)
     plan, solution = timed(partial(fd.solve, site.to(device), solver), device)
     running = int((fd.verdict(site, solution)["runs"] == "yes").sum())
-    return one, plan, running, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return one, plan, running
 
 
 def section(settings: Settings) -> report.Section:
     lines, misses = [], []
     for name, station, sensors in _ROWS:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            work = pool.submit(_measured, station, settings.count(sensors), settings.device)
-            one, plan, running, megabytes = work.result()
+        work = station, settings.count(sensors), settings.device
+        (one, plan, running), megabytes = in_own_process(_measured, *work)
         times = report.duration(one), report.duration(plan), f"{plan / one:.1f}×"
         lines.append(
             (name, str(settings.count(sensors)), str(running), *times, f"{megabytes:.0f} MB")

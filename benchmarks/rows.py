@@ -88,13 +88,13 @@ def feasible_value(instance: fd.Problem, allocation: fd.Allocation) -> float:
 _FAIR = partial(whole_problem, "multipath", objective="max_min")
 ROWS = {
     "time_power": Row(partial(time_and_power, "wsr"), 10_000, 1_000, 20, 50, slack=1e-6),
-    "paper": Row(partial(whole_problem, "paper"), 1_000, 32, 1_000, 1_000),
+    "paper": Row(partial(whole_problem, "paper"), 1_000, 32, 2_000, 2_000),
     "coupled": Row(partial(whole_problem, "coupled"), 256, 16, 500, 500),
-    "multipath": Row(partial(whole_problem, "multipath"), 256, 16, 300, 300),
-    "zf": Row(partial(whole_problem, "paper", access="zf"), 256, 8, 100),
+    "multipath": Row(partial(whole_problem, "multipath"), 256, 16, 1_200, 1_200),
+    "zf": Row(partial(whole_problem, "paper", access="zf"), 256, 8, 200),
     "time_power_max_min": Row(partial(time_and_power, "max_min"), 10_000, 1_000, 8, 8, slack=1e-6),
-    "multipath_max_min": Row(_FAIR, 256, 16, 200),
-    "steered_max_min": Row(partial(_FAIR, beam="steered"), 256, 4, 100),
+    "multipath_max_min": Row(_FAIR, 256, 16, 600),
+    "steered_max_min": Row(partial(_FAIR, beam="steered"), 256, 4, 200),
 }
 
 

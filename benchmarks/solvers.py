@@ -2,39 +2,32 @@
 
 from functools import partial
 
-import torch
-
 import fdfans_torch as fd
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import Settings, timed
 
-INSTANCES = 32
+_INSTANCES = 32
 _SCENARIOS = ("paper", "coupled", "multipath", "tiled", "factory")
 _SOLVERS = ("paper", "local", "fast", "default", "thorough")
-_COLUMNS = ("scenario", "solver", "WSR", "gain over rest", "gap to `upper_bound`", "time")
 _METHOD = (
-    "Means over {:,} instances in bit/s/Hz. Rest is the rest layout with the first half as TX and "
-    "the best time and power. The gap is a share of the bound. Times are per instance, from one "
-    "uncompiled run of the batch.\n"
+    "The mean WSR of {} instances in bit/s/Hz, and the time an instance in one uncompiled batch. "
+    "The last column is the gap to `upper_bound` of the last two solvers.\n"
 )
 
 
-def _lines(scenario: str, instances: int, device: torch.device) -> list[report.Line]:
-    problem = fd.Scenario.preset(scenario).sample(instances).to(device)
-    # One rest for all, since a solution's own depends on its time and power method.
-    rest = fd.solve(problem, fd.Solver(positions="none", roles="none", compile=False)).wsr.mean()
-    lines: list[report.Line] = []
+def _line(scenario: str, settings: Settings) -> report.Line:
+    problem = fd.Scenario.preset(scenario).sample(settings.count(_INSTANCES)).to(settings.device)
+    cells, gaps = [], []
     for name in _SOLVERS:
         solver = fd.Solver.preset(name, compile=False)
         fd.solve(problem[0], solver.replace(rounds=1))
-        seconds, solution = timed(partial(fd.solve, problem, solver), device)
-        wsr, bound = solution.wsr.mean(), solution.upper_bound.mean()
-        quality = f"{wsr:.3f}", f"{wsr - rest:+.3f}", f"{100 * (1 - wsr / bound):.2f} %"
-        lines.append((f"`{scenario}`", f"`{name}`", *quality, report.duration(seconds / instances)))
-    return lines
+        seconds, found = timed(partial(fd.solve, problem, solver), settings.device)
+        cells.append(f"{found.wsr.mean():.3f}, {report.duration(seconds / len(problem))}")
+        gaps.append(f"{100 * (1 - found.wsr.mean() / found.upper_bound.mean()):.1f} %")
+    return f"`{scenario}`", *cells, ", ".join(gaps[-2:])
 
 
-def table(instances: int, device: torch.device) -> str:
-    """Measure, and give the method and the table as Markdown."""
-    lines = [line for name in _SCENARIOS for line in _lines(name, instances, device)]
-    return f"{_METHOD.format(instances)}\n{report.aligned(_COLUMNS, lines)}"
+def section(settings: Settings) -> report.Section:
+    columns = "scenario", *(f"`{name}`" for name in _SOLVERS), "gap"
+    table = report.aligned(columns, [_line(name, settings) for name in _SCENARIOS])
+    return report.Section(f"{_METHOD.format(settings.count(_INSTANCES))}\n{table}")

@@ -10,18 +10,7 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
-import fdfans_torch as fd
-from benchmarks import report
-from benchmarks.measure import Settings
-
-_INSTANCES = 256
-_SCENARIOS = ("paper", "factory")
 _DATA_DEPENDENT = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
-_COLUMNS = ("scenario", "instances", "operations", "synchronising", "share", "kinds")
-_METHOD = (
-    "Tensor operations of one uncompiled `fd.solve` after a warm-up, without views. One "
-    "synchronises if the host needs its value or its size, or if it copies from the host.\n"
-)
 
 
 def _reason(function: Any, arguments: tuple[Any, ...]) -> str | None:
@@ -72,20 +61,3 @@ def counting() -> Iterator[Tally]:
     """Count the operations that run uncompiled within this context."""
     with Tally() as tally, _Exports(tally):
         yield tally
-
-
-def _line(scenario: str, settings: Settings) -> report.Line:
-    problem = fd.Scenario.preset(scenario).sample(settings.count(_INSTANCES)).to(settings.device)
-    solver = fd.Solver(compile=False)
-    fd.solve(problem[:1], solver)
-    with counting() as tally:
-        fd.solve(problem, solver)
-    waits = tally.waits.total()
-    counts = (f"{count:,}" for count in (len(problem), tally.operations, waits))
-    kinds = ", ".join(f"{kind} {count:,}" for kind, count in tally.waits.most_common())
-    return f"`{scenario}`", *counts, f"{100 * waits / tally.operations:.2f} %", kinds
-
-
-def section(settings: Settings) -> report.Section:
-    lines = [_line(scenario, settings) for scenario in _SCENARIOS]
-    return report.Section(f"{_METHOD}\n{report.aligned(_COLUMNS, lines)}")

@@ -8,10 +8,8 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from benchmarks import command, kernels, report, scaling
-from benchmarks.machine import MATMUL
+from benchmarks import command, report
 from benchmarks.measure import Contest, Outcome, Row, measure
-from benchmarks.operations import Operations
 from benchmarks.peers.conic import CvxpyPeer
 from benchmarks.peers.direct import HAS_MOREAU, ClarabelPeer, MoreauPeer
 from benchmarks.peers.nonlinear import IpoptPeer, _colliding_pairs
@@ -194,39 +192,8 @@ def test_each_missed_target_is_named_under_the_table(seconds, wsr, peer_wsr, mis
     assert section.met == (not missed)
 
 
-@pytest.mark.parametrize(
-    "arguments", [["papr"], ["--device", "abacus"], ["scaling", "--plot", "curves.pdf"]]
-)
+@pytest.mark.parametrize("arguments", [["papr"], ["--device", "abacus"]])
 def test_a_wrong_argument_is_named(arguments, capsys):
     with pytest.raises(SystemExit, match="2"):
         command.main(arguments)
     assert repr(arguments[-1]) in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(("power", "holds"), [(2, True), (2.5, False)])
-def test_growth_is_judged_between_the_last_points(power, holds):
-    seconds = {64: 1e9, 512: 512.0**power, 1024: 1024.0**power}
-    curve = scaling.Curve("paper", scaling.ANTENNAS, 1, seconds)
-    assert (curve.exponent, curve.holds) == (pytest.approx(power), holds)
-
-
-def test_operations_are_counted_by_kind_and_only_once():
-    values = torch.ones(3, 5, dtype=torch.float64)
-    with Operations() as operations:
-        ((values[:, None] + 1).exp() / (values[:, None] + 1).exp() / 2).square().sum()
-        values.float().sqrt() @ values.float().T
-    assert operations.counts == {
-        (MATMUL, torch.float64): 4 * 15,
-        ("exp", torch.float64): 15,
-        ("division", torch.float64): 15,
-        ("sqrt", torch.float32): 15,
-        (MATMUL, torch.float32): 2 * 3 * 3 * 5,
-    }
-
-
-def test_a_kernels_largest_call_is_captured():
-    def scaled(values, factor):
-        return values * factor
-
-    found = kernels.largest_call(scaled, lambda: [scaled(torch.ones(n), n) for n in (2, 7, 3)])
-    assert (len(found[0]), found[1]) == (7, 7)

@@ -190,8 +190,8 @@ def map_tensors(
     elif isinstance(tree, Batch):
         changes = {}
         for name, value in columns_of(tree).items():
-            first, *rest = _aligned(name, tree, *others) if others else [value]
-            changes[name] = map_tensors(first, function, *rest, leaves=leaves)
+            like: list[Any] = _aligned(name, tree, *others) if others else [value]
+            changes[name] = map_tensors(like[0], function, *like[1:], leaves=leaves)
         found = _changed(tree, changes)
     elif isinstance(tree, tuple):
         items = zip(tree, *others, strict=True)
