@@ -194,8 +194,8 @@ def map_tensors(
             changes[name] = map_tensors(like[0], function, *like[1:], leaves=leaves)
         found = _changed(tree, changes)
     elif isinstance(tree, tuple):
-        items = zip(tree, *others, strict=True)
-        mapped = [map_tensors(first, function, *rest, leaves=leaves) for first, *rest in items]
+        items: Any = zip(tree, *others, strict=True)
+        mapped = [map_tensors(like[0], function, *like[1:], leaves=leaves) for like in items]
         found = tuple.__new__(type(tree), mapped)
     return cast(_Tree, found)
 

@@ -114,15 +114,19 @@ class Blocks(Batch):
         """
         if self.in_order[:1] != [Blocks.search]:
             return self.follow(joined(given))
-        # The plan's own starts take the place of the home layout.
-        starts = given[self.plan.own_starts :]
-        found = search(self.problem, given[0], starts, self.plan, self.free, self.context())
+        found = search(
+            self.problem, given[0], self.starts_of(given), self.plan, self.free, self.context()
+        )
         # The given layouts begin afresh, so that their scores do not depend on the search.
         first = found.scheduled[: len(self.problem)]
         fresh = first.replace(multipliers=Multipliers.linear(first.multipliers.weights))
         others = joined([*given, *self.at_rest(given[0])])
         start = Scheduled.cat([*[fresh] * (len(others) // len(first)), found.scheduled])
         return self.follow(joined([others, self._kept_beams(found.layout)]), start)
+
+    def starts_of(self, given: Sequence[Layout]) -> Sequence[Layout]:
+        """The home layout, which comes first, is a start only if there is no other."""
+        return given[1:] if self.plan.own_starts or len(given) > 1 else given
 
     def at_rest(self, home: Layout) -> list[Layout]:
         """The finalists of a search in which no antenna moves, if staying may be best."""

@@ -40,7 +40,7 @@ class SampledBlocks(Blocks):
 
     def opening(self, given: Sequence[Layout]) -> Candidate:
         if self.in_order[:1] == [Blocks.search]:
-            found = self.finalists(given[0], given[self.plan.own_starts :], self.plan, 0)
+            found = self.finalists(given[0], self.starts_of(given), self.plan, 0)
             given = [*given, *self.at_rest(given[0]), found]
         return self.follow(joined(given))
 

@@ -33,7 +33,7 @@ def test_the_shortened_solvers_run_from_the_whole_plan_down_to_a_few_starts():
     rules = dict.fromkeys((TRAINED, UNTRAINED))
     planned = report.comparisons(scenario.sample(1), rules, fd.Solver(), scenario, "fd_fans")
     plans = [way.solver.plan for way in planned["test"].ways.values()]
-    assert {plan.get("scattered_starts") for plan in plans} == {None, 16, 8, 4, 2}
+    assert {plan.get("scattered_starts") for plan in plans} == {None, 16, 8, 6, 4, 2}
     assert {plan.get("passes") for plan in plans} == {None, 1}
     assert list(planned)[1:3] == ["2 users", "8 users"]
 

@@ -286,7 +286,8 @@ def local_plan(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL
         return plan
     return plan.replace(
         own_starts=False,
-        stages=max(plan.stages, 4),
+        # Further anchors add little, and only on the channel that they are for.
+        stages=2 if sampling.has_typical and sampling.samples == 1 else max(plan.stages, 4),
         polish_steps=50,
         first_softness=plan.first_softness if free.beams else 0.5,
         last_softness=0.005,

@@ -26,7 +26,7 @@ from fdfans_torch.warm_start.proposer import Request
 _NUMBERS_AT_ONCE = {"cpu": 2**20, "other": 2**26}
 _SMOOTHING = 0.3
 SOFTNESS = 0.1  # of the limits, as in `polish.py`
-_POLISHED, _STEPS, _TOLERANCE = 8, 12, 1e-4
+_POLISHED, _STEPS, _TOLERANCE = 16, 12, 1e-4
 
 
 def hoped_model(problem: Problem, scheme: Scheme) -> LocalModel:
