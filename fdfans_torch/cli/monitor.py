@@ -12,9 +12,11 @@ from fdfans_torch.io.reports.figures import shown
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.plain_beams import with_some_beams
 from fdfans_torch.model.allocation import Layout
+from fdfans_torch.model.knowledge import as_seen, knowledge_of
 from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.model.traits import has_beams
+from fdfans_torch.solving.solve import allocate
 from fdfans_torch.warm_start.data import Examples
 from fdfans_torch.warm_start.proposer import Rule
 from fdfans_torch.warm_start.start import starts_by
@@ -38,6 +40,14 @@ class Monitor:
         count = _INSTANCES_WITH_BEAMS if has_beams(validation.problem) else _INSTANCES
         self._settings, self._examples, self._bar = settings, validation[:count], bar
         self._trained, self._controls = trained, controls
+        problem = self._examples.problem
+        knowledge = knowledge_of(problem)
+        # On a few true channels, luck would move the curves.
+        if knowledge.is_partial and knowledge.is_typical(knowledge.known(problem)):
+            problem, found = as_seen(problem, settings.solver.seed), self._examples.allocation
+            layout = Layout(found.positions, found.tx, found.rx)
+            value = allocate(problem, layout, scheme=settings.scheme).value
+            self._examples = self._examples.replace(problem=problem, value=value)
 
     def _start(self, rule: Rule) -> Candidate:
         settings = self._settings

@@ -12,7 +12,6 @@ import torch
 from fdfans_torch.cli.app import run_command
 from fdfans_torch.cli.monitor import Monitor
 from fdfans_torch.cli.train_settings import TrainSettings
-from fdfans_torch.model.knowledge import as_seen
 from fdfans_torch.model.schemes import find_scheme
 from fdfans_torch.numerics.kernels import own_modes
 from fdfans_torch.runs.fingerprints import fingerprints
@@ -28,7 +27,7 @@ from fdfans_torch.support.progress import progress_bar
 from fdfans_torch.support.words import counted
 from fdfans_torch.warm_start import report
 from fdfans_torch.warm_start.data import Data, from_results, from_teacher
-from fdfans_torch.warm_start.proposer import Proposer, Request, Rule
+from fdfans_torch.warm_start.proposer import Proposer, Rule
 from fdfans_torch.warm_start.report_text import report_text
 from fdfans_torch.warm_start.setting import Setting
 from fdfans_torch.warm_start.teacher import FILE_INSTANCES, Teacher, drawn
@@ -51,7 +50,7 @@ def run(asked: TrainSettings, output: OutputFolder) -> None:
     """One training run. Every setting and data file is checked before its folder is made."""
     asked = replace(asked, threads=use_threads(asked.threads))
     example, sources = drawn(asked.scenario, "training", 1), _results_files(asked.data_files)
-    _new_proposer(asked).starts(as_seen(example, 0), Request(find_scheme(asked.scheme)))
+    _new_proposer(asked).require_trainable(example, find_scheme(asked.scheme))
     given = from_results(sources, asked.scenario) if sources else None
 
     def settled() -> TrainSettings:

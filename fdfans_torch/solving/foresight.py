@@ -57,24 +57,30 @@ def samples_for(solver: Solver, known: Problem) -> int:
     return 1 if solver.is_local and knowledge.is_typical(known) else sample_count(known)
 
 
+def _drawn(task: Task, count: int, known: Problem) -> Problem:
+    """The channels [B·n] that a layout serves. A single one stands for all."""
+    knowledge, seed = knowledge_of(known), task.solver.seed
+    if count == 1:
+        return task.assumed(task.aimed_at(knowledge.representative(known, seed)))
+    return task.assumed(task.aimed_at(knowledge.samples(known, count, seed)))
+
+
+def _blocks(task: Task, known: Problem, count: int) -> Blocks:
+    knowledge, rules = knowledge_of(known), (_drawn(task, 1, known), task.scheme, task.solver)
+    if knowledge.is_certain(known):
+        return Blocks.of(*rules)
+    blocks, draw = (
+        Blocks.of(*rules, Sampling(count, knowledge.is_typical(known))),
+        partial(_drawn, task, count),
+    )
+    return SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool(count))
+
+
 def _on_samples(task: Task, known: Problem, starts: Sequence[Layout]) -> Foreseen:
-    knowledge, solver = knowledge_of(known), task.solver
-
-    def draw(some: Problem, count: int) -> Problem:
-        if count == 1:
-            return task.assumed(task.aimed_at(knowledge.representative(some, solver.seed)))
-        return task.assumed(task.aimed_at(knowledge.samples(some, count, solver.seed)))
-
-    def blocks_for(count: int) -> Blocks:
-        blocks = Blocks.of(typical, task.scheme, solver, Sampling(count, has_typical))
-        draws = partial(draw, count=count)
-        return SampledBlocks(**vars(blocks), known=known, draw=draws, pool=Pool(count))
-
-    count, typical = samples_for(solver, known), draw(known, 1)
-    has_typical, blocks = knowledge.is_typical(known), Blocks.of(typical, task.scheme, solver)
-    if count > 1 and has_typical and blocks.free.positions:
-        starts = [*starts, Foreseen.of(Alternation(blocks_for(1), starts)).layout]
-    blocks = blocks if knowledge.is_certain(known) else blocks_for(count)
+    """The best layout for any typical channel is one of the starts for the samples."""
+    blocks = _blocks(task, known, count := samples_for(task.solver, known))
+    if count > 1 and knowledge_of(known).is_typical(known) and blocks.free.positions:
+        starts = [*starts, Foreseen.of(Alternation(_blocks(task, known, 1), starts)).layout]
     found = Foreseen.of(Alternation(blocks, starts))
     return found.replace(plans={"samples": count, **found.plans})
 

@@ -68,6 +68,9 @@ class Proposer(ABC):
     def starts(self, problem: Problem, request: Request) -> list[Layout]:
         """The network as a `Rule`."""
 
+    def require_trainable(self, like: Problem, scheme: Scheme) -> None:  # noqa: B027
+        """Raise an `InputError` now, and not after the teacher's work, if it cannot learn these."""
+
     @abstractmethod
     def lessons(self, data: Data, scheme: Scheme) -> list[Lesson]:
         """In order. The last one's validation loss chooses among the epochs."""

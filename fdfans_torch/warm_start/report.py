@@ -127,7 +127,7 @@ def _rows(trials: Mapping[str, Trial], *, plain: bool) -> dict[str, dict[str, An
             "instances": len(trial.wsr),
             "start_value": _mean(trial.start_value)["mean"],
             "value": _mean(trial.value)["mean"],
-            "start_wsr": float(trial.start_value.mean()) if plain else None,
+            "start_wsr": _mean(trial.start_value)["mean"] if plain else None,
             "wsr": float(trial.wsr.mean()),
             "over_cold": _mean(trial.value - cold.value),
             "trained_over_this": _mean(trained.value - trial.value),

@@ -18,7 +18,7 @@ def report_text(report: Mapping[str, Any]) -> str:
     """The report for the console."""
     test, others = report["test"], report["others"]
     objective = objective_named(report["objective"])
-    word = "value" if test[COLD]["start_wsr"] is None else "WSR"
+    word = "WSR" if objective.is_weighted_sum else "value"
     unit = objective.unit + f" of {objective.label.lower()}," * (not objective.is_weighted_sum)
 
     def number(value: float | None) -> str:

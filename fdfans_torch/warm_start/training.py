@@ -113,7 +113,9 @@ class _Watching(Callback):
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, module: Any) -> None:
         if trainer.is_global_zero:
+            module.eval()  # or validation instances would enter a network's running statistics
             self._watcher(self._writer, trainer.current_epoch)
+            module.train()
 
 
 class _Stopping(EarlyStopping):

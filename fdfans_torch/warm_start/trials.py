@@ -84,7 +84,8 @@ def _on_draws(part: Problem, found: Allocation, scheme: str) -> tuple[Problem, S
         knowledge="channel"
     )
     layout = Layout(found.positions, found.tx, found.rx)[rows.repeat_interleave(DRAWS)]
-    return draws, allocate(draws, layout, scheme=scheme)
+    solution = allocate(draws, layout, scheme=scheme)
+    return draws, solution.replace(history=solution.history * torch.nan)  # no start was scored
 
 
 def compare(

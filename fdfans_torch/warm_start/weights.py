@@ -102,8 +102,8 @@ def _read(path: Path) -> Any:
 
 
 def _scenario(values: dict[str, Any]) -> Scenario:
-    """Without the keys that name files: a network needs none, and they may be gone."""
-    files = {name for name, key in declared(Scenario).items() if key.form == "path"}
+    """Without the keys that name files or code. A network needs neither, and must not run any."""
+    files = {name for name, key in declared(Scenario).items() if key.form == "path" or key.piece}
     usable = {
         name: value
         for name, value in values.items()

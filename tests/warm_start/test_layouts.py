@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -64,14 +65,19 @@ def test_the_nearest_head_learns_whatever_the_order_of_like_antennas():
     assert slopes[0].flatten(1).any(1).tolist() == [False, True, False]
 
 
-def test_the_slopes_of_the_value_are_its_differences():
-    problem = as_seen(MULTIUSER.sample(4), 0)
-    some = Unsolved(*user_features(problem), hoped_model(problem, SCHEME))
+@pytest.mark.parametrize("name", ["fd_fans", "ungrouped", "hd_fans_full"])
+def test_the_slopes_of_the_value_are_its_differences(name):
+    problem, scheme = as_seen(MULTIUSER.sample(4), 0), SCHEMES[name]
+    some = Unsolved(*user_features(problem), hoped_model(problem, scheme))
     places, logits = (0.9 * chance(4, 3, 8, 2)).double().requires_grad_(), chance(4, 3, 2)
-    (slopes,) = torch.autograd.grad(value_loss(problem, some, places, logits), places)
+    (slopes,) = torch.autograd.grad(value_loss(problem, scheme, some, places, logits), places)
     step = 1e-3 * slopes / slopes.norm()
-    above, below = (value_loss(problem, some, places + each, logits) for each in (step, -step))
+    above, below = (
+        value_loss(problem, scheme, some, places + each, logits) for each in (step, -step)
+    )
     assert (above - below).item() == pytest.approx(2e-3 * slopes.norm().item(), rel=0.02)
+    (swapped,) = torch.autograd.grad(value_loss(problem, scheme, some, places, -logits), places)
+    assert torch.equal(swapped, slopes) != scheme.chooses_roles
 
 
 @pytest.mark.filterwarnings("error")
@@ -83,6 +89,17 @@ def test_the_shipped_network_nears_the_cold_value_and_leads_an_untrained_one():
     warm, other = (fd.solve(problem, LOCAL, start=each).value for each in (start, untrained))
     assert warm.mean() > 0.99 * cold.mean() and warm.mean() > 1.005 * other.mean()
     assert (fd.solve(problem[:8], start=start[0][:8]).value >= cold[:8] * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("key", ["objective", "harvester", "network"])
+def test_no_name_in_a_file_is_imported(tmp_path, monkeypatch, key):
+    (tmp_path / "marker.py").write_text("raise SystemExit")
+    monkeypatch.syspath_prepend(tmp_path)
+    content = torch.load(ROOT / "tests/fixtures/format_3/warm_start.pt")
+    (content if key == "network" else content["scenario"])[key] = "marker:Class"
+    torch.save(content, tmp_path / "net.pt")
+    with pytest.raises(fd.InputError, match="runs no code") if key == "network" else nullcontext():
+        assert fd.WarmStart.load(tmp_path / "net.pt")(MULTIUSER.sample(1))[0].tx.sum() == 4
 
 
 def test_other_groups_are_refused():
@@ -144,6 +161,8 @@ def test_an_own_class_is_trained_and_is_imported_only_by_name(train, run, monkey
     ("word", "cause"),
     [
         ("network=layout", "Did you mean 'layouts'"),
+        ("network=layouts scenario.region_wavelengths=null scenario.box_side_m=0", "can move"),
+        ("network=layouts scenario.knowledge=scenario", "learns on a typical channel"),
         ("heads=4", "Add network=layouts"),
         ("network=json:JSONDecoder", "subclass of torch.nn.Module"),
         ("network=wrong:Flat", "It must return places [1, heads, 8, 2] and logits [1, heads, 2]"),
@@ -153,4 +172,4 @@ def test_a_wrong_network_is_refused_before_anything_is_solved(train, word, cause
     Path("wrong.py").write_text(
         "import torch\nclass Flat(torch.nn.Identity):\n    def forward(self, u, _): return u"
     )
-    assert cause in train(word)[2] and not Path("outputs").exists()
+    assert cause in train(*word.split())[2] and not Path("outputs").exists()

@@ -10,6 +10,7 @@ Beams have free weights throughout, and only the finalists' meet the hardware's 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import torch
@@ -27,10 +28,11 @@ from fdfans_torch.methods.search.jumps import DRAWS, jumps
 from fdfans_torch.methods.search.lattice import lattice_of
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.phase_steps import formed_beams
-from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.methods.search.plan import Freedom, SearchPlan, between
 from fdfans_torch.methods.search.polish import overrating, polish, steer
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.search.population import Population, leaders
+from fdfans_torch.methods.search.population import Population
+from fdfans_torch.methods.search.ranking import Ranking
 from fdfans_torch.methods.search.regroup import regroup
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
@@ -48,7 +50,6 @@ _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
 _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
-_ROUNDING = 0.25  # of a count of starts
 _JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
 _FORMED_STEPS, _FIRM = 20, 0.003  # of the polish with formed beams, and its last softness
 _RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
@@ -62,11 +63,6 @@ class Finalists(Batch):
 
     layout: Layout
     scheduled: Scheduled
-
-
-def _between(first: float, last: float, number: float, count: int) -> float:
-    """The n-th of a geometric series of `count` values. A series of one is the last value."""
-    return float(first * (last / first) ** (number / (count - 1) if count > 1 else 1))
 
 
 def exchange(
@@ -103,11 +99,11 @@ def _stage(
     point, steps, free = starts.point, plan.polish_steps, starts.free
     if free.roles and plan.role_steps:
         point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
-    beams = _between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
+    beams = between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
     point = model.renewed(point, round(beams))
     if not (free.positions and steps):
         return starts.replace(point=steer(model, point, steps or plan.beam_steps, plan.tolerance))
-    softness = _between(plan.first_softness, plan.last_softness, number, plan.stages)
+    softness = between(plan.first_softness, plan.last_softness, number, plan.stages)
     count = len(point) // len(context)
     if (copies := min(plan.jump_copies // count, _MOST_COPIES)) > 1 and number > 0:
         chance = context.uniform(count * copies, _JUMP_ROUNDS, *DRAWS, draw=6 + number)
@@ -126,12 +122,12 @@ def _stage(
     return starts.replace(point=point, overrating=overrating(model, point, starts.region, softness))
 
 
-def _formed_by(beam: Beam, starts: Population, plan: SearchPlan, smoothing: float) -> Population:
+def _formed_by(beam: Beam, starts: Population, plan: SearchPlan) -> Population:
     """The finalists get beams that stricter hardware can form, and climb on among those.
 
     Each sample has its own rounding, which says nothing of where the antennas should stand.
     """
-    field = starts.field.replace(beam=beam)
+    field, smoothing = starts.field.replace(beam=beam), plan.last_smoothing
     point = starts.point.replace(channel=field.at(starts.point.x, starts.point.z))
     for number in range(plan.formed_stages):
         starts, found = starts.replace(point=point).scored(smoothing)
@@ -139,78 +135,95 @@ def _formed_by(beam: Beam, starts: Population, plan: SearchPlan, smoothing: floa
         point = point if number else formed_beams(model, point)
         point = steer(model, point, max(plan.polish_steps, 1), plan.tolerance)
         if starts.free.positions and plan.polish_steps and starts.pool.size == 1:
-            softness = _between(plan.last_softness, _FIRM, number, plan.formed_stages)
+            softness = between(plan.last_softness, _FIRM, number, plan.formed_stages)
             steps = max(plan.polish_steps, _FORMED_STEPS)
             point = polish(model, point, starts.region, softness, steps, plan.tolerance)
     return starts.replace(point=point)
 
 
+def _population(
+    problem: Problem,
+    field: Field,
+    layout: Layout,
+    plan: SearchPlan,
+    free: Freedom,
+    context: Context,
+) -> Population:
+    """Of the starts [B·S]."""
+    pool, region = Pool(len(problem) // len(context)), Region.of(problem)
+    point = opening_point(problem, field, layout, plan, context)
+    index, zeros = (
+        owners(problem, len(layout) // len(context), pool.size),
+        torch.zeros_like(point.x[:, 0]),
+    )
+    return Population(
+        problem=problem[index],
+        field=field[index],
+        point=point,
+        feasible=point,
+        overrating=zeros,
+        damping=zeros + plan.damping / problem.users,
+        # What a firm last stage leaves to repair is small, and so is the push that it needs.
+        region=replace(region, overshoot=min(region.overshoot, 2 * plan.last_softness)),
+        scheme=context.scheme_definition,
+        free=free,
+        pool=pool,
+    )
+
+
 def _search(
     problem: Problem, context: Context, *layouts: Layout, plan: SearchPlan, free: Freedom
 ) -> Finalists:
-    """From the base layout and the given starts, [B] each. The given ones are never dropped."""
+    """From the base layout and the given starts, [B] each."""
     layout = all_starts(problem, layouts[0], layouts[1:], plan, free, context)
-    count, rounds = len(layout) // len(context), plan.passes + plan.stages
-    pool = Pool(len(problem) // len(context))
-    hoped, guard = min(plan.hoped_passes, plan.passes), plan.damping > 0 and free.positions
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
     field = field.replace(beam=field.beam.relaxations[0])
-    point, index = (
-        opening_point(problem, field, layout, plan, context),
-        owners(problem, count, pool.size),
-    )
-    # What a firm last stage leaves to repair is small, and so is the push that it needs.
-    region, zeros = Region.of(problem), torch.zeros_like(point.x[:, 0])
-    region = replace(region, overshoot=min(region.overshoot, 2 * plan.last_softness))
-    damping, rules = (
-        zeros + plan.damping / problem.users,
-        (region, context.scheme_definition, free, pool),
-    )
-    starts = Population(problem[index], field[index], point, point, zeros, damping, *rules)
-    for number in range(rounds):
-        show_step(
-            f"{'layout' if free.positions else 'roles and beams'}: step {number + 1} of {rounds}"
+    starts = _population(problem, field, layout, plan, free, context)
+    ranking = Ranking(plan, len(context), len(layouts) - 1, plan.damping > 0 and free.positions)
+    rounds, hoped = plan.passes + plan.stages, min(plan.hoped_passes, plan.passes)
+    name = "layout" if free.positions else "roles and beams"
+    places = lru_cache(1)(
+        partial(
+            Places.of, problem, both_roles=starts.scheme.shares_antennas, samples=starts.pool.size
         )
-        smoothing = _between(plan.first_smoothing, plan.last_smoothing, number, rounds)
-        progress = min(number / plan.ranked_share, rounds - 1)
-        kept = int(_between(plan.starts or 1, plan.finalists, progress, rounds) + _ROUNDING)
-        ranking = len(context), min(kept, plan.starts), count - plan.starts
-        keeps = plan.kept_model and plan.stages == 1 and number == plan.passes > hoped
-        if number >= hoped and not keeps:
-            starts, found = (starts.guarded if guard and number else starts.scored)(smoothing)
-            merits = starts.shared(pool.standing(found), len(context), plan.sharing)
-            starts = starts[best := pool.rows(leaders(merits, *ranking))]
-            damped = starts.damping[:, None] if guard else None
-            model = model_around(
-                starts.problem, starts.field, found[best], smoothing, damped, pool.size
-            )
+    )
+
+    for number in range(plan.passes):
+        show_step(f"{name}: step {number + 1} of {rounds}")
+        if number >= hoped:
+            starts, model = ranking.by_schedule(starts, number)
         elif number == 0:
             model, scheduled = first_model(problem, field, layout, plan, context)
             starts = starts.replace(scheduled=scheduled)
-        else:  # the starts keep their model, which ranks them too
-            best = pool.rows(leaders(pool.first(model.value_at(starts.point)), *ranking))
-            starts, model = starts[best], model[best]
-        if number < plan.passes and number in (0, hoped * (plan.first_step != plan.last_step)):
-            step = plan.first_step if number < hoped else plan.last_step
-            places = Places.of(problem, step, starts.scheme.shares_antennas, pool.size)
-        if number > plan.passes > 0:
-            point = exchange(model, starts.point, places, plan, plan.refill_steps)
-            starts = starts.replace(point=point)
-        if number >= plan.passes:
-            starts = _stage(starts, model, plan, context, number - plan.passes)
-            continue
-        point, steps = starts.point, plan.exchange_steps + plan.opening_steps * (number == 0)
+        else:
+            starts, model = ranking.by_model(starts, model, number)
+        lattice, point = places(plan.first_step if number < hoped else plan.last_step), starts.point
         if number == 0 and free.beams and plan.aligned_starts and plan.own_starts:
-            point = _aligned(model, point, places, plan, context)
-        point = exchange(model, point, places, plan, steps)
+            point = _aligned(model, point, lattice, plan, context)
+        steps = plan.exchange_steps + plan.opening_steps * (number == 0)
+        point = exchange(model, point, lattice, plan, steps)
         point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
-        starts = starts.replace(point=point, feasible=starts.feasible if guard else point)
-    starts = starts.guarded(smoothing)[0] if guard else starts
+        starts = starts.replace(
+            point=point, feasible=starts.feasible if ranking.is_guarded else point
+        )
+
+    for stage, number in enumerate(range(plan.passes, rounds)):
+        show_step(f"{name}: step {number + 1} of {rounds}")
+        if plan.kept_model and plan.stages == 1 and plan.passes > hoped:
+            starts, model = ranking.by_model(starts, model, number)
+        else:
+            starts, model = ranking.by_schedule(starts, number)
+        if stage and plan.passes:
+            point = exchange(model, starts.point, lattice, plan, plan.refill_steps)
+            starts = starts.replace(point=point)
+        starts = _stage(starts, model, plan, context, stage)
+
+    starts = starts.guarded(plan.last_smoothing)[0] if ranking.is_guarded else starts
     for beam in beam_of(problem).relaxations[1:]:
-        starts = _formed_by(beam, starts, plan, smoothing)
+        starts = _formed_by(beam, starts, plan)
     assert starts.scheduled is not None
     layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
-    return Finalists(layout, starts.scheduled)[:: pool.size]
+    return Finalists(layout, starts.scheduled)[:: starts.pool.size]
 
 
 def instances_at_once(

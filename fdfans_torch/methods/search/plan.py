@@ -24,8 +24,18 @@ class Sampling(NamedTuple):
     # Whether there is a typical one. It is the only sample, or else its best layout is a start.
     has_typical: bool = False
 
+    @property
+    def is_typical_alone(self) -> bool:
+        """Whether the search is on the typical channel, whose last gains the true one loses."""
+        return self.has_typical and self.samples == 1
+
 
 ONE_CHANNEL = Sampling()
+
+
+def between(first: float, last: float, number: float, count: int) -> float:
+    """The n-th of a geometric series of `count` values. A series of one is the last value."""
+    return float(first * (last / first) ** (number / (count - 1) if count > 1 else 1))
 
 
 def _field(default: Any, low: float, high: float) -> Any:

@@ -103,13 +103,12 @@ def _for_shared_slots(problem: Problem, free: Freedom, plan: SearchPlan) -> Sear
     )
 
 
-def _for_few_receivers(
-    problem: Problem, plan: SearchPlan, held: bool, sampling: Sampling
-) -> SearchPlan:
+def _for_few_receivers(problem: Problem, plan: SearchPlan, sampling: Sampling) -> SearchPlan:
     """No single move leads from one good set of RX places to another, so there are many starts.
 
     Each trial costs the cube of the users, so with many users there are fewer of both.
     """
+    held = goal_of(problem).holds_rates
     starts = _SEPARATED_USERS // max(problem.users, 6) ** 2 // (1 + held)
     # More would add a tenth of a percent on a line of sight, which the true channel does not keep.
     starts //= 4 if sampling.has_typical and problem.paths == 1 else 1
@@ -129,9 +128,9 @@ def _for_few_receivers(
     )
 
 
-def _for_few_antennas(problem: Problem, plan: SearchPlan, sampling: Sampling) -> SearchPlan:
+def _for_few_antennas(plan: SearchPlan) -> SearchPlan:
     """Each antenna matters so much that the search is thorough at once, which costs little."""
-    plan = plan.replace(
+    return plan.replace(
         stretched_starts=min(plan.stretched_starts, 11),
         scattered_starts=15,
         favour=1.0,
@@ -152,14 +151,14 @@ def _for_few_antennas(problem: Problem, plan: SearchPlan, sampling: Sampling) ->
         tolerance=1e-6,
         sensitivity=1.0,
     )
-    held = goal_of(problem).holds_rates
-    if shares_slots(problem):
-        return _for_few_receivers(problem, plan, held, sampling)
-    if not held:
-        return plan
-    # A place that suits all users is seldom a peak of any weighted sum of their fields, and one
-    # anchor's model is far from true elsewhere. So there are many starts, each step is guarded, and
-    # the exchange is short, or it would draw all starts to the same few places.
+
+
+def _for_few_with_held_rates(problem: Problem, plan: SearchPlan) -> SearchPlan:
+    """A place that suits all users is seldom a peak of any weighted sum of their fields.
+
+    One anchor's model is also far from true elsewhere. So there are many starts, each step is
+    guarded, and the exchange is short, or it would draw all starts to the same few places.
+    """
     # With a single pass, a start finds little by itself and costs little, so there are more.
     half = max(problem.array.size // 2, 1)
     more = 1 + (half == 1)
@@ -239,36 +238,50 @@ def _for_samples(plan: SearchPlan, sampling: Sampling) -> SearchPlan:
     )
 
 
+def _for_peaks(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
+    """Only these need the exchange. A smooth worth's top is found by the polish alone."""
+    held = goal_of(problem).holds_rates
+    plan = plan.replace(passes=2, trials=4 if held else 1, kept_model=not (held or free.beams))
+    if problem.array.independent and not free.beams:  # nobody waits for another's place
+        plan = plan.replace(exchange_steps=1, opening_steps=0)
+    # The exchange leaves any start, so parted ones serve a weak coupling too.
+    return (
+        plan.replace(shifted_start=False, passes=3, polish_steps=6) if plan.parted_starts else plan
+    )
+
+
+def _for_nearly_fixed(array: AntennaArray, free: Freedom, plan: SearchPlan) -> SearchPlan:
+    """All that moving can gain is small, and the roles decide more than the places."""
+    plan = plan.replace(tolerance=1e-8, precise=True) if free.positions else plan
+    if not (free.roles and (free.beams or array.size <= 2 * _FEW_ANTENNAS)):
+        return plan
+    splits = math.comb(listed := min(array.groups, LISTED_GROUPS), listed // 2)
+    return plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
+
+
 def plan_for(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL) -> SearchPlan:
-    """The default plan, for a layout that serves one channel or many."""
+    """The default plan, for a layout that serves one channel or many. A later rule wins."""
     array, plan = problem.array, SearchPlan()
     if array.groups <= _NEIGHBOURING_SPLITS:
         plan = plan.replace(role_steps=1)
     if is_coupled(problem) and (free.positions or free.roles):
         plan = plan.replace(parted_starts=2)
-    # Without interference an antenna's worth is smooth, and the polish alone finds its top.
     if free.positions and (has_peaks(problem) or array.port_step > 0):
-        held = goal_of(problem).holds_rates
-        plan = plan.replace(passes=2, trials=4 if held else 1, kept_model=not (held or free.beams))
-        if array.independent and not free.beams:  # nobody waits for another's place
-            plan = plan.replace(exchange_steps=1, opening_steps=0)
-        # The exchange leaves any start, so parted ones serve a weak coupling too.
-        if plan.parted_starts:
-            plan = plan.replace(shifted_start=False, passes=3, polish_steps=6)
+        plan = _for_peaks(problem, free, plan)
     if has_peaks(problem) and problem.users <= _FEW_USERS:
-        plan = plan.replace(sensitivity=0.0, precise=problem.array.size > _FEW_ANTENNAS)
+        plan = plan.replace(sensitivity=0.0, precise=array.size > _FEW_ANTENNAS)
     if free.beams:
         plan = _for_beams(problem, free, plan)
     if free.positions and shares_slots(problem):
         plan = _for_shared_slots(problem, free, plan)
     if free.positions and has_peaks(problem) and array.size <= _FEW_ANTENNAS:
-        plan = _for_few_antennas(problem, plan, sampling)
-    nearly_fixed = not free.positions or array.box_side < _SMALL_BOX * problem.wavelength
-    if free.positions and nearly_fixed:  # all that moving can gain is small
-        plan = plan.replace(tolerance=1e-8, precise=True)
-    if free.roles and nearly_fixed and (free.beams or array.size <= 2 * _FEW_ANTENNAS):
-        splits = math.comb(listed := min(array.groups, LISTED_GROUPS), listed // 2)
-        plan = plan.replace(stretched_starts=splits - 1, finalists=2 if free.beams else 12)
+        plan = _for_few_antennas(plan)
+        if shares_slots(problem):
+            plan = _for_few_receivers(problem, plan, sampling)
+        elif goal_of(problem).holds_rates:
+            plan = _for_few_with_held_rates(problem, plan)
+    if not free.positions or array.box_side < _SMALL_BOX * problem.wavelength:
+        plan = _for_nearly_fixed(array, free, plan)
     if sampling.samples > 1:
         plan = _for_samples(plan, sampling)
     if free.positions and problem.travel_per_block:
@@ -286,8 +299,7 @@ def local_plan(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL
         return plan
     return plan.replace(
         own_starts=False,
-        # Further anchors add little, and only on the channel that they are for.
-        stages=2 if sampling.has_typical and sampling.samples == 1 else max(plan.stages, 4),
+        stages=2 if sampling.is_typical_alone else max(plan.stages, 4),
         polish_steps=50,
         first_softness=plan.first_softness if free.beams else 0.5,
         last_softness=0.005,

@@ -1,4 +1,4 @@
-"""The starts on their way through the search, and how they are scored and ranked."""
+"""The starts on their way through the search, and how they are scored."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,7 +16,7 @@ from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.numerics.batch import Batch, best_distinct
+from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.floats import TINY
 
 _MORE_DAMPING, _LESS_DAMPING = 4.0, 0.5  # after a loss, and after a gain
@@ -87,16 +87,3 @@ class Population(Batch):
         alike = ((phases @ phases.mH).real > _SAME_BEAM) & (tx @ (1 - tx).mT == 0)
         better = (alike & (merits[:, None] > merits[..., None])).sum(2)
         return (merits * (-sharing * better * merits.sign()).exp()).flatten()
-
-
-def leaders(merits: Tensor, instances: int, kept: int, given: int) -> Tensor | slice:
-    """Of the starts [B·S], the numbers of the best few own ones, and of the `given` last ones.
-
-    A start that repeats another's merit has met it, and so comes last.
-    """
-    merits = merits.view(instances, -1)
-    numbers = torch.arange(merits.numel(), device=merits.device).view_as(merits)
-    if kept >= (own := merits.shape[1] - given):
-        return slice(None)
-    best = best_distinct(merits[:, :own], kept)
-    return torch.cat((numbers.gather(1, best), numbers[:, own:]), 1).flatten()

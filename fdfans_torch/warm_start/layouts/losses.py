@@ -10,8 +10,8 @@ from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.polish import Ascent, climb
 from fdfans_torch.methods.search.regroup import regroup
-from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
+from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.given_slopes import tied
 from fdfans_torch.physics.array import shares_one_box
@@ -68,26 +68,31 @@ def imitation_loss(like: Problem, some: Solved, places: Tensor, logits: Tensor) 
     return (costs * matched).sum(-1).mean(-1).amin(1).mean()
 
 
-def value_loss(like: Problem, some: Unsolved, places: Tensor, logits: Tensor) -> Tensor:
+def value_loss(
+    like: Problem, scheme: Scheme, some: Unsolved, places: Tensor, logits: Tensor
+) -> Tensor:
     """Minus the soft maximum of the heads' values, which are net of the polish's penalty.
 
     A soft one keeps all heads learning, and apart. Roles are discrete, so the best head learns
-    those that one step of the search would give it. The others keep theirs.
+    those that one step of the search would give it. The others keep theirs, and all keep those
+    of a scheme that fixes them.
     """
-    (count, heads), wavelength = logits.shape[:2], like.wavelength
-    owners = torch.arange(count, device=logits.device)
-    model, tx = some.model[owners.repeat_interleave(heads)], senders(like, logits.flatten(0, 1))
-    positions = in_boxes(like, places.flatten(0, 1))
+    (count, heads), like = logits.shape[:2], like.to(logits.device)
+    owners = torch.arange(count, device=logits.device).repeat_interleave(heads)
+    model, tx = some.model[owners], senders(like, logits.flatten(0, 1))
+    positions, layouts = in_boxes(like, places.flatten(0, 1)), scheme.home(like)[0 * owners]
+    layouts = layouts.replace(tx=tx, rx=~tx) if scheme.chooses_roles else layouts
     with torch.no_grad():
-        point = model.field.point(Layout(positions, tx, ~tx), wavelength)
-        ascent = Ascent.of(model, point, Region.of(like.to(logits.device)), SOFTNESS)
+        point = model.field.point(layouts.replace(positions=positions), like.wavelength)
+        ascent, roles = Ascent.of(model, point, Region.of(like), SOFTNESS), point.tx
         values, slopes = (each.nan_to_num(0, 0, 0) for each in climb(ascent.start(), ascent))
-        best = values.view(count, heads).argmax(1) + owners * heads
-        roles = point.tx.index_copy(
-            0, best, regroup(some.model, point[best], logits.shape[2], 1).tx
-        )
-    slopes = slopes.unflatten(1, (2, -1)).mT * (ascent.scale / wavelength)
+        if scheme.chooses_roles:
+            best = values.view(count, heads).argmax(1) + owners[::heads] * heads
+            roles = roles.index_copy(
+                0, best, regroup(some.model, point[best], logits.shape[2], 1).tx
+            )
+    slopes = slopes.unflatten(1, (2, -1)).mT * (ascent.scale / like.wavelength)
     values = tied(values, [slopes], positions).view(count, heads)
-    groups = roles.view(*logits.shape, -1)[..., 0].float()
+    groups = roles.view(*logits.shape, -1).mean(-1).float()
     soft_maximum = _TEMPERATURE * (values / _TEMPERATURE).logsumexp(1)
     return _ROLE_WEIGHT * cross_entropy(logits, groups) - soft_maximum.mean().float()

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from fdfans_torch.model.allocation import Layout
-from fdfans_torch.model.knowledge import as_seen
+from fdfans_torch.model.knowledge import as_seen, knowledge_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.physics.array import AntennaArray
@@ -78,6 +78,20 @@ class Layouts(Proposer):
     def starts(self, problem: Problem, request: Request) -> list[Layout]:
         return _decoded(problem, *self._outputs(Seen(*user_features(problem))), request)
 
+    def require_trainable(self, like: Problem, scheme: Scheme) -> None:
+        knowledge = knowledge_of(like)
+        if not self.array.box_side:
+            raise InputError(f"network={self.name} proposes positions, and no antenna can move.")
+        if knowledge.is_partial:
+            known = knowledge.known(like)
+            if not (knowledge.is_typical(known) or knowledge.is_certain(known)):
+                raise InputError(
+                    f"network={self.name} learns on a typical channel, and knowledge="
+                    f"{like.knowledge} leaves none here. Use channel, estimate, or users with a "
+                    "line of sight."
+                )
+        self.starts(as_seen(like, 0), Request(scheme, scheme.chooses_roles))
+
     def lessons(self, data: Data, scheme: Scheme) -> list[Lesson]:
         def solved(examples: Examples) -> Solved:
             found = examples.allocation
@@ -90,7 +104,7 @@ class Layouts(Proposer):
             return imitation_loss(like, some, *self._outputs(some))
 
         def by_value(some: Unsolved) -> Tensor:
-            return value_loss(like, some, *self._outputs(some))
+            return value_loss(like, scheme, some, *self._outputs(some))
 
         like = data.validation.problem[:1]
         return [

@@ -11,7 +11,7 @@ import fdfans_torch as fd
 from fdfans_torch.methods.search import pipeline
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import thorough_plan
-from fdfans_torch.methods.search.population import leaders
+from fdfans_torch.methods.search.ranking import leaders
 
 LOCAL, THOROUGH = fd.Solver.preset("local"), fd.Solver.preset("thorough")
 NUMBERS = [field for field in dataclasses.fields(SearchPlan) if field.type is not bool]
