@@ -81,11 +81,6 @@ class Solver:
         if self.batch_size != "auto":
             require_number("batch_size", self.batch_size, 1, _LARGEST_SETTING, whole=True)
 
-    @property
-    def is_local(self) -> bool:
-        """Whether the positions are only polished, without a global search."""
-        return self.positions == "gradient"
-
     @classmethod
     def preset(cls, name: str = "default", **changes: Any) -> Self:
         """A solver of `conf/solver/`, with any of its keys changed."""
@@ -96,6 +91,11 @@ class Solver:
         for key in changes:
             require_choice("A key of solver", key, vars(self))
         return dataclasses.replace(self, **changes)
+
+
+def is_local(solver: Solver) -> bool:
+    """Whether the positions are only polished, without a global search."""
+    return solver.positions == "gradient"
 
 
 def following(solver: Solver) -> Solver:

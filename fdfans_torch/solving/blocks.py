@@ -18,7 +18,7 @@ from fdfans_torch.methods.search.anchor import sensitivity
 from fdfans_torch.methods.search.pipeline import converged, search
 from fdfans_torch.methods.search.plan import ONE_CHANNEL, Freedom, Sampling, SearchPlan
 from fdfans_torch.methods.search.planning import local_plan, plan_for, thorough_plan
-from fdfans_torch.methods.settings import Solver, layout_methods
+from fdfans_torch.methods.settings import Solver, is_local, layout_methods
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.joining import joined, lacks_beams, marked, without_beams
@@ -56,7 +56,7 @@ class Blocks(Batch):
         )
         if not free.beams:
             methods.pop("beams", None)
-        planner = local_plan if free.positions and solver.is_local else plan_for
+        planner = local_plan if free.positions and is_local(solver) else plan_for
         plan = planner(problem, free, sampling)
         may_rest = free.positions and free.roles and problem.travel_per_block
         resting = plan_for(problem, free._replace(positions=False), sampling) if may_rest else None

@@ -15,7 +15,7 @@ from torch import Tensor
 from fdfans_torch.methods.search.plan import Sampling
 from fdfans_torch.methods.search.planning import sample_count
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.settings import Solver
+from fdfans_torch.methods.settings import Solver, is_local
 from fdfans_torch.model.allocation import Allocation, Layout, Proposals, joined_provenance
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem, of_users, site_ids
@@ -54,7 +54,7 @@ def samples_for(solver: Solver, known: Problem) -> int:
         return 1
     if solver.samples != "auto":
         return int(solver.samples)
-    return 1 if solver.is_local and knowledge.is_typical(known) else sample_count(known)
+    return 1 if is_local(solver) and knowledge.is_typical(known) else sample_count(known)
 
 
 def _drawn(task: Task, count: int, known: Problem) -> Problem:
