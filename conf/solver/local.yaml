@@ -1,2 +1,2 @@
-# The default without its global search: it only polishes the rest layout and any start.
+# The default without its global search: it only polishes the given starts, or else the rest layout.
 positions: gradient

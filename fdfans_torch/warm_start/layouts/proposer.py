@@ -11,6 +11,7 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.knowledge import as_seen, knowledge_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
+from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.solving.solve import solve
 from fdfans_torch.support.errors import InputError
@@ -34,6 +35,7 @@ from fdfans_torch.warm_start.layouts.proposals import best_proposal, hoped_model
 from fdfans_torch.warm_start.proposer import Lesson, Proposer, Request, Rule
 
 _IMITATION = 0.1  # of the epochs
+_PAIR_ELEMENTS = 16
 
 
 def _decoded(problem: Problem, places: Tensor, logits: Tensor, request: Request) -> list[Layout]:
@@ -76,7 +78,12 @@ class Layouts(Proposer):
         return parts[0], parts[1]
 
     def starts(self, problem: Problem, request: Request) -> list[Layout]:
-        return _decoded(problem, *self._outputs(Seen(*user_features(problem))), request)
+        def outputs(*seen: Tensor) -> tuple[Tensor, Tensor]:
+            return self._outputs(Seen(*seen))
+
+        # Each pair of users has a state, so a large batch of many would not fit in memory.
+        found = in_pieces(outputs, _PAIR_ELEMENTS * problem.users**2, *user_features(problem))
+        return _decoded(problem, *found, request)
 
     def require_trainable(self, like: Problem, scheme: Scheme) -> None:
         knowledge = knowledge_of(like)
