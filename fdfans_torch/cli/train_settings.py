@@ -40,11 +40,9 @@ class TrainSettings(Settings):
         require_choice("scheme", self.scheme, [name for name in SCHEMES if SCHEMES[name].moves])
         if not is_import_path(self.network):
             require_choice("network", self.network, [*NETWORKS, "package.module:Class"])
-        for kind in ("", "unsolved_", "validation_", "test_"):
-            require_number(
-                f"{kind}instances", getattr(self, f"{kind}instances"), 1, 10**7, whole=True
-            )
-        require_number("patience", self.patience, 1, 10**7, whole=True)
+        sets = "instances", "unsolved_instances", "validation_instances", "test_instances"
+        for name in (*sets, "patience"):
+            require_number(name, getattr(self, name), 1, 10**7, whole=True)
         require_number("epochs", self.epochs, 0, whole=True)
         for name, size in self.sizes.items():
             require_number(name, size, 2 if name == "width" else 1, 4096, whole=True)

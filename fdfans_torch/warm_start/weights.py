@@ -24,8 +24,8 @@ NETWORKS: dict[str, type[Proposer]] = {"prices": Prices, "layouts": Layouts}
 WEIGHTS_VERSION = 3
 _INPUTS = {1: 10, 2: 20}  # of each user, in the formats that hold only networks of prices
 _KIND = "fdfans-torch warm start"
-_MOST_LAYERS = 64
 _MOST_BYTES = 2**30
+_SIZES = {"width": (2, _MOST_BYTES), "layers": (0, 64)}  # the least and the most
 
 
 def new_proposer(name: str, array: AntennaArray, **sizes: int) -> Proposer:
@@ -128,7 +128,7 @@ def _proposer(content: dict[str, Any], array: AntennaArray, named: str | None) -
         sizes = {"width": content["width"], "layers": content["layers"], "inputs": inputs}
         content = content | {"network": "prices", "sizes": sizes}
     for key, size in content["sizes"].items():
-        require_number(key, size, 0, _MOST_LAYERS if key == "layers" else _MOST_BYTES, whole=True)
+        require_number(key, size, *_SIZES.get(key, (1, _MOST_BYTES)), whole=True)
     if (name := content["network"]) not in NETWORKS:
         if named is None or not is_import_path(named):
             raise InputError(

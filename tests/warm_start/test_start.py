@@ -135,6 +135,7 @@ def flipped(path):
         (lambda path: torch.save([1], path), "not a warm start"),
         (rewritten(format_version=4), "format_version is 4"),
         (rewritten(setting={"users": 4}), "do not fit"),
+        (rewritten(sizes={"width": 1}), "width cannot be 1"),
         (rewritten(sizes={"width": 10**6}), "do not fit"),
     ],
 )

@@ -33,6 +33,5 @@ def user_features(problem: Problem) -> tuple[Tensor, Tensor]:
         snr.log10() / _SNR_DECADES,
     )
     present = problem.user_mask & (snr > 0)
-    return torch.stack(features, -1).where(present[..., None], 0.0).nan_to_num(
-        0, 0, 0
-    ).float(), present
+    users = torch.stack(features, -1).where(present[..., None], 0.0)
+    return users.nan_to_num(0, 0, 0).float(), present

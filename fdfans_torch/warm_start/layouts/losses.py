@@ -60,7 +60,7 @@ def imitation_loss(like: Problem, some: Solved, places: Tensor, logits: Tensor) 
     """
     array, tx = like.array, some.tx[:, None].float()
     apart = in_boxes(like, places)[:, :, :, None] - some.positions[:, None, None]
-    costs = (apart / (array.box_side / 2 or 1)).square().sum(-1).float()
+    costs = (apart / (array.box_side / 2)).square().sum(-1).float()
     logits, tx = torch.broadcast_tensors(logits[..., array.group(tx.device), None], tx[:, :, None])
     costs = costs + cross_entropy(logits, tx, reduction="none")
     own = torch.eye(array.size, device=tx.device)
