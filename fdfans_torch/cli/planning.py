@@ -12,7 +12,6 @@ from fdfans_torch.io.reports.csv_rows import append
 from fdfans_torch.io.reports.verdict import Verdict
 from fdfans_torch.io.results.results_file import as_stored
 from fdfans_torch.model.allocation import Solution
-from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.runs.instances import instances_of
 from fdfans_torch.runs.power_search import highest_power, least_power, require_needs
@@ -44,9 +43,7 @@ class Planning:
         """Raises an `InputError` where there is nothing to find."""
         if self.first.find:
             require_needs(sample)
-        careless = self.files and not sample.serve_most and goal_of(sample).required is None
-        advice = "These runs do not try to let all sensors run. Set scenario.serve_most=true."
-        return [*(self._stations.notes if self._stations else ()), *[advice] * bool(careless)]
+        return self._stations.notes if self._stations else []
 
     def answered(
         self, settings: SolveSettings, folder: Path, solve: Solve

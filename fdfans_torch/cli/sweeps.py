@@ -28,9 +28,14 @@ def sweep_claimed(words: list[str]) -> Iterator[list[str]]:
         yield words
         return
     with OutputFolder(Path(str(path)), dated=not named).claimed() as folder:
+        record, jobs = folder / "multirun.yaml", set(folder.glob("*/"))
+        earlier = record.read_bytes() if record.is_file() else None
         try:
             yield words if named else [f"output_dir='{folder.as_posix()}'", *words]
         except BaseException as error:
+            # Hydra writes its record before any job can be refused.
+            if earlier is not None and jobs == set(folder.glob("*/")):
+                record.write_bytes(earlier)
             # An interruption may come between two jobs, or while other processes run them.
             interrupted = isinstance(error, KeyboardInterrupt) and any(folder.glob("*/*"))
             if interrupted or hasattr(error, "__notes__"):

@@ -46,3 +46,5 @@ class SolveSettings(Settings):
             require_choice("find", self.find, ["power"])
         if self.study and (self.find or self.stations):
             raise InputError("A study takes neither find nor stations. Run them without study.")
+        if self.find or self.stations:  # both ask who can run, which no objective alone answers
+            vars(self)["scenario"] = self.scenario.replace(serve_most=True)

@@ -41,6 +41,7 @@ def _require_capable(problem: Problem, solver: Solver) -> None:
     beyond = {
         f"scenario.objective={name_of(problem.objective)}": not objective.is_weighted_sum,
         "scenario.enforce_rates=true": problem.enforce_rates,
+        "scenario.serve_most=true, which find and stations set": problem.serve_most,
         f"scenario.beam={problem.beam}": not BEAMS[problem.beam].follows_summed_gain,
         "this scenario.harvester": not problem.harvester.is_linear,
         f"scenario.access={problem.access}": shares_slots(problem),

@@ -187,3 +187,18 @@ def test_a_table_of_stations_that_cannot_be_ranked_is_refused(run, sensors, stat
     Path("b.csv").write_text(stations)
     status, _, err = run(*HALL, "input=a.csv", "stations=b.csv", "output_dir=out")
     assert status == 1 and re.search(message, err) and not Path("out").exists()
+
+
+def test_the_least_power_serves_every_sensor_under_any_objective(run, tmp_path):
+    """The default objective alone would starve the far sensor until the power is far higher."""
+    (tmp_path / "two.csv").write_text("x_m,y_m,z_m,required_rate_bps\n0,2,0,1e4\n0,20,0,1e4\n")
+    words = "input=two.csv", "scheme=fd_fixed", "find=power", "plots=false", "output_dir=out"
+    assert run(*words)[0] == 0
+    least = json.loads((tmp_path / "out/summary.json").read_text())["least_power_dbm"]
+
+    def can_be_met(level):
+        scenario = fd.Scenario(p_avg_dbm=level, enforce_rates=True)
+        return fd.solve(fd.read("two.csv", scenario), scheme="fd_fixed").value.item() > 0
+
+    assert can_be_met(least)
+    assert not can_be_met(least - 0.5)

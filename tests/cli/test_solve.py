@@ -119,6 +119,9 @@ def test_sweep_goes_on_after_a_bad_job(run, tmp_path):
     assert "scenario.papr cannot be 0" in err
     assert {path.name for path in (tmp_path / "sweep").iterdir()} == {"0", "2", "multirun.yaml"}
     assert load(tmp_path / "sweep/2/results.npz")[0].p_peak.tolist() == pytest.approx([0.4] * 2)
+    record = (tmp_path / "sweep/multirun.yaml").read_bytes()
+    assert run("--multirun", *QUICK, "scenario.papr=8,0", "output_dir=sweep")[0] == 1
+    assert (tmp_path / "sweep/multirun.yaml").read_bytes() == record
 
 
 @pytest.mark.parametrize(

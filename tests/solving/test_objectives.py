@@ -119,7 +119,9 @@ def test_an_instance_that_is_not_finite_fails_alone(small, objective):
     torch.testing.assert_close(solution.value[::2], whole.value[::2])
 
 
-@pytest.mark.parametrize("keys", [{"objective": "max_min"}, {"enforce_rates": True}])
+@pytest.mark.parametrize(
+    "keys", [{"objective": "max_min"}, {"enforce_rates": True}, {"serve_most": True}]
+)
 def test_the_paper_s_solver_says_what_it_knows(small, keys):
     with pytest.raises(fd.InputError, match="paper knows only the paper's weighted sum rate"):
         fd.solve(small(**keys), fd.Solver.preset("paper"))
