@@ -90,6 +90,25 @@ class AssignedLink(Link):
         signatures = self.signatures if limit > 1 else None
         return self.replace(receiver=receiver, limit=limit, signatures=signatures)
 
+    def of_users(self, users: Tensor) -> Self:
+        """The link of the users [B, n] alone."""
+
+        def picked(values: Tensor) -> Tensor:
+            return values.take_along_dim(users.view(*users.shape, *[1] * (values.dim() - 2)), 1)
+
+        goal, harvest, signatures = self.goal, self.harvest, self.signatures
+        if signatures is not None:
+            gram = picked(picked(signatures.gram).mT).mT
+            signatures = Signatures(picked(signatures.channel), signatures.receiving, gram)
+        terms = goal.terms.replace(weights=picked(self.weights))
+        required = None if goal.required is None else picked(goal.required)
+        return self.replace(
+            **{name: picked(getattr(self, name)) for name in ("snr", "standby", "sending")},
+            goal=goal.replace(terms=terms, required=required),
+            harvest=harvest.replace(received=picked(harvest.received), scale=picked(harvest.scale)),
+            signatures=signatures,
+        )
+
     def without_channels(self) -> Self:
         """With the Gram matrix alone, which is cheaper to copy and enough for an estimate."""
         if (whole := self.signatures) is None:

@@ -13,8 +13,8 @@ from fdfans_torch.model.moving import moving_cost
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.schemes import find_scheme
-from fdfans_torch.model.tracking import require_current
 from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.tracking import require_current
 from fdfans_torch.support.errors import require_type
 
 

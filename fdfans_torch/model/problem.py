@@ -11,8 +11,8 @@ from torch import Tensor
 
 from fdfans_torch.model.prior import Prior
 from fdfans_torch.model.ranges import RANGES, require_range
-from fdfans_torch.model.tracking import Original, is_tracked, originals_of, require_current
 from fdfans_torch.numerics.batch import Batch, as_tensor, columns_of
+from fdfans_torch.numerics.tracking import Original, is_tracked, originals_of, require_current
 from fdfans_torch.objectives import objective_named, own
 from fdfans_torch.physics.array import AntennaArray
 from fdfans_torch.physics.beams import BEAMS

@@ -7,9 +7,9 @@ from fdfans_torch.model.link import goal_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.ranges import RANGES, require_box, require_range
 from fdfans_torch.model.schemes import Scheme
-from fdfans_torch.model.tracking import require_current, require_untransformed
 from fdfans_torch.model.traits import assigns_slots
 from fdfans_torch.numerics.batch import map_tensors
+from fdfans_torch.numerics.tracking import require_current, require_untransformed
 from fdfans_torch.physics.receivers import require_access
 from fdfans_torch.support.errors import InputError, Number, require_type
 from fdfans_torch.support.limits import HIGHEST_PAPR, LEAST_CLEARANCE, require_assignable

@@ -159,6 +159,17 @@ def picked(values: Tensor, columns: Tensor) -> Tensor:
     return values.gather(2, columns.expand(-1, values.shape[1], -1))
 
 
+def marked_first(mask: Tensor, least: int = 0) -> Tensor:
+    """The columns [B, n] that a mask [B, N] marks, in order, and then others as padding."""
+    count = max(int(mask.sum(1).max()), least)
+    return mask.argsort(dim=1, descending=True, stable=True)[:, :count]
+
+
+def scattered(values: Tensor, columns: Tensor, size: int) -> Tensor:
+    """[B, size] with the values [B, n] in these columns, and zeros elsewhere."""
+    return values.new_zeros(len(values), size).scatter_(1, columns, values)
+
+
 def indices(mask: Tensor) -> Tensor:
     """Where a mask [B] holds. This waits for the device, so keep it out of inner iterations."""
     return mask.nonzero()[:, 0]

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from torch import Tensor
 
-from fdfans_torch.model.tracking import is_tracked
+from fdfans_torch.numerics.tracking import is_tracked
 from fdfans_torch.objectives.own import Own
 from fdfans_torch.physics.harvesters.own import Sampled
 from fdfans_torch.support.errors import InputError, Number, unknown_choice
@@ -108,9 +108,12 @@ def key(
         help: a sentence or two, for `--help` and the docs.
         number: the numbers that it accepts, if any.
         form: whether it takes one of them or a list.
-        words: what it accepts in place of a number. A family's registry may stand here.
+        words: what it accepts in place of a number. A family's registry may stand here. A
+            default of None is among them, and a default of True or False stands for both.
         piece: the base class of a user's own member of that family.
     """
+    if default is None or isinstance(default, bool):
+        words = [None, *words] if default is None else [True, False]
     return dataclasses.field(
         default=default, metadata={"key": Key(help, number, form, words, piece)}
     )

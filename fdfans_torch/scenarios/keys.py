@@ -43,7 +43,7 @@ from fdfans_torch.support.user_code import is_import_path, piece_named
 _PAPER_WAVELENGTH_M = 0.003
 # Decibel values are limited so that no product of them leaves float64's range.
 _DECIBELS = Number(-300, 300)
-_SHARE = Number(0, 1)
+_SHARE, _QUANTITY = Number(0, 1), Number(0, HIGHEST_QUANTITY)
 _ANTENNAS = Number(1, MOST_ANTENNAS, whole=True)
 _LENGTH = Number(0, LONGEST_M, above=True)
 _WAVELENGTHS = Number(0, WIDEST_BOX)
@@ -70,39 +70,33 @@ class Keys:
         "sides",
     )
     box_side_wavelengths: float | Sequence[float] | None = key(
-        None,
-        "The same in wavelengths, in place of box_side_m.",
-        _WAVELENGTHS,
-        "sides",
-        words=[None],
+        None, "The same in wavelengths, in place of box_side_m.", _WAVELENGTHS, "sides"
     )
     region_wavelengths: float | Sequence[float] | None = key(
         None,
         "One region that all antennas share, in place of boxes: a side, or [x, z].",
         _WAVELENGTHS,
         "sides",
-        words=[None],
     )
     port_step_wavelengths: float | None = key(
         None,
         "Antennas stand only whole steps from rest. null is anywhere.",
         Number(1e-6, WIDEST_BOX),
-        words=[None],
     )
     wavelength_m: float | None = key(
-        None, "The carrier's. 0.003 unless this or frequency_hz is set.", WAVELENGTH, words=[None]
+        None, "The carrier's. 0.003 unless this or frequency_hz is set.", WAVELENGTH
     )
     frequency_hz: float | None = key(
-        None, "The carrier, in place of wavelength_m.", Number(1, 1e17), words=[None]
+        None, "The carrier, in place of wavelength_m.", Number(1, 1e17)
     )
     pitch_m: float | str | None = key(
         None,
         "Between neighbours at rest: λ/2 unless set. tiled is box side plus least spacing.",
         _LENGTH,
-        words=[None, "tiled"],
+        words=["tiled"],
     )
     min_spacing_m: float | None = key(
-        None, "Least distance between two antennas: λ/2 unless set.", _LENGTH, words=[None]
+        None, "Least distance between two antennas: λ/2 unless set.", _LENGTH
     )
     element: str = key("isotropic", "The pattern of each antenna.", words=ELEMENTS)
     element_exponent: float = key(
@@ -136,10 +130,7 @@ class Keys:
         "each",
     )
     distance_m: Sequence[float] = key(
-        (5.0, 10.0),
-        "Range from which the users' distances are drawn, uniformly.",
-        _LENGTH,
-        "range",
+        (5.0, 10.0), "Range from which the users' distances are drawn, uniformly.", _LENGTH, "range"
     )
     azimuth_deg: Sequence[float] = key(
         (30.0, 120.0), "Range of their azimuths. Broadside is 90.", _AZIMUTH, "range"
@@ -154,22 +145,18 @@ class Keys:
         None,
         "Of the peak EIRP. It lowers the peak power, and the budget with it. null is none.",
         _DECIBELS,
-        words=[None],
     )
     exposure_limit_w_per_m2: float | None = key(
         None,
         "The power density whose distance the report gives. null is the FCC's for the public.",
         Number(0, HIGHEST_QUANTITY, above=True),
-        words=[None],
     )
     noise_dbm: float | None = key(
-        None, "At the station: −160 dBm/Hz over the bandwidth unless set.", _DECIBELS, words=[None]
+        None, "At the station: −160 dBm/Hz over the bandwidth unless set.", _DECIBELS
     )
     sinr_gap_db: float = key(9.8, "Υ, the gap to capacity.", _DECIBELS)
     bandwidth_hz: float = key(1e6, "Turns bit/s/Hz into bit/s.", BANDWIDTH)
-    circuit_power_w: float = key(
-        0.1, "Counts in the energy efficiency.", Number(0, HIGHEST_QUANTITY)
-    )
+    circuit_power_w: float = key(0.1, "Counts in the energy efficiency.", _QUANTITY)
 
     si_model: str = key(
         "constant",
@@ -192,10 +179,10 @@ class Keys:
         (1.0, 10.0), "Range of the scatterers' distances from the array.", _LENGTH, "range"
     )
     scatterer_azimuth_deg: Sequence[float] | None = key(
-        None, "Range of their azimuths: the users' unless set.", _AZIMUTH, "range", words=[None]
+        None, "Range of their azimuths: the users' unless set.", _AZIMUTH, "range"
     )
     scatterer_zenith_deg: Sequence[float] | None = key(
-        None, "Range of their zenith angles: the users' unless set.", _ZENITH, "range", words=[None]
+        None, "Range of their zenith angles: the users' unless set.", _ZENITH, "range"
     )
     rician_k_db: float | None = key(
         0.0,
@@ -210,7 +197,6 @@ class Keys:
         None,
         "The design sees each path's gain with an error of this relative power. null is none.",
         Number(-300, 100),
-        words=[None],
     )
     direction_error_deg: float = key(
         0.0,
@@ -223,27 +209,19 @@ class Keys:
     )
     objective: Any = key("wsr", "What is maximised.", words=OBJECTIVES, piece=own.Objective)
     required_rate_bps: float | Sequence[float] = key(
-        0.0,
-        "What a user needs: a number or a list. A table's column wins.",
-        Number(0, HIGHEST_QUANTITY),
-        "each",
+        0.0, "What a user needs: a number or a list. A table's column wins.", _QUANTITY, "each"
     )
     enforce_rates: bool = key(
-        False,
-        "Whether required rates must be met, as under least_power, or are only reported on.",
-        words=[True, False],
+        False, "Whether required rates must be met, as under least_power, or are only reported on."
     )
     serve_most: bool = key(
-        False,
-        "Whether as many users as possible are to run first. Enforced rates take its place.",
-        words=[True, False],
+        False, "Whether as many users as possible are to run first. Enforced rates take its place."
     )
     beam: str = key("ideal", "How the station's power reaches the users.", words=BEAMS)
     phase_bits: int | None = key(
         None,
         "Of phased: the phase shifters' resolution. null is any phase.",
         Number(1, MOST_PHASE_BITS, whole=True),
-        words=[None],
     )
     harvester: Any = key(
         "linear",
@@ -257,22 +235,16 @@ class Keys:
         None,
         "The most that may share a slot. null is as many as the access allows.",
         Number(1, MOST_USERS, whole=True),
-        words=[None],
     )
-    causal: bool = key(
-        False, "Whether a user spends only what it harvests before its slot.", words=[True, False]
-    )
+    causal: bool = key(False, "Whether a user spends only what it harvests before its slot.")
     standby_power_w: float | Sequence[float] = key(
         0.0,
         "What a user always draws from its harvester: a number or a list. A table's column wins.",
-        Number(0, HIGHEST_QUANTITY),
+        _QUANTITY,
         "each",
     )
     sending_power_w: float | Sequence[float] = key(
-        0.0,
-        "What it draws beside that while it sends, likewise.",
-        Number(0, HIGHEST_QUANTITY),
-        "each",
+        0.0, "What it draws beside that while it sends, likewise.", _QUANTITY, "each"
     )
     rate_margin: float = key(
         1.0,
@@ -282,12 +254,10 @@ class Keys:
 
     block_s: float = key(1.0, "The block, at whose start the antennas move.", _MOTION)
     antenna_speed_m_per_s: float | None = key(
-        None, "Of each axis's motor. null moves at once and for free.", _MOTION, words=[None]
+        None, "Of each axis's motor. null moves at once and for free.", _MOTION
     )
     motor_power_w: float = key(
-        0.0,
-        "Of one motor while it runs. Counts in the energy efficiency.",
-        Number(0, HIGHEST_QUANTITY),
+        0.0, "Of one motor while it runs. Counts in the energy efficiency.", _QUANTITY
     )
     knowledge: str = key(
         "auto",
@@ -306,7 +276,7 @@ class Keys:
     logistic: Sequence[float] = key(
         (0.024, 150.0, 0.014),
         "Of logistic: the most output F in W, the steepness a in 1/W and the midpoint b in W.",
-        Number(0, HIGHEST_QUANTITY),
+        _QUANTITY,
         "vector",
     )
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import torch
 
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.model.tracking import originals_of, require_untransformed
+from fdfans_torch.numerics.tracking import originals_of, require_untransformed
 from fdfans_torch.scenarios.arrays import problem_from
 from fdfans_torch.scenarios.instances import draw_instances
 from fdfans_torch.scenarios.keys import Keys

@@ -12,9 +12,9 @@ from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link
 from fdfans_torch.model.ranges import require_range
-from fdfans_torch.model.tracking import require_untransformed
 from fdfans_torch.numerics.batch import Batch, as_tensor, in_runs
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
+from fdfans_torch.numerics.tracking import require_untransformed
 from fdfans_torch.objectives import OBJECTIVES
 from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.objectives.objective import Terms

@@ -16,10 +16,10 @@ from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.radiation import within_eirp_limit
 from fdfans_torch.model.rounding import widened
 from fdfans_torch.model.schemes import Scheme, find_scheme
-from fdfans_torch.model.tracking import require_untransformed
 from fdfans_torch.model.validity import checked_design, exact_problem, require_problem
 from fdfans_torch.numerics.batch import choose, in_runs, indices, put, where
 from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
+from fdfans_torch.numerics.tracking import require_untransformed
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.foresight import Candidates, Foresight
 from fdfans_torch.solving.refusals import (

@@ -7,6 +7,8 @@ from scipy.optimize import minimize
 
 import fdfans_torch as fd
 from fdfans_torch.numerics.counting import OperationCount
+from fdfans_torch.physics.beams.beam import Downlink
+from fdfans_torch.physics.harvesters.harvester import Harvester
 from fdfans_torch.physics.harvesters.logistic import Logistic
 from fdfans_torch.physics.harvesters.piecewise import Table
 from fdfans_torch.physics.harvesters.threshold import Threshold
@@ -175,3 +177,34 @@ def test_rounding_a_curve_of_many_points_costs_no_more_than_one_of_few():
         return count.total
 
     assert work(3001) < 1.2 * work(21)
+
+
+@pytest.mark.parametrize("curve", [CURVES[0], CURVES[3], Table([(0, 0), (1e-3, 5e-4)])])
+def test_a_table_s_averaged_slopes_are_autograd_s(curve):
+    watts, width = torch.cat((0 * WATTS[:1], WATTS * 1.001)), torch.tensor(0.1).double()
+    found = curve.averaged_with_slopes(watts, width)
+    wanted = Harvester.averaged_with_slopes(curve, watts, width)
+    for order, (ours, theirs) in enumerate(zip(found, wanted, strict=True)):
+        assert (ours[0] - theirs[0]).abs() < 1e-30
+        assert ((ours - theirs) * watts ** (order - 1))[1:].abs().max() < 1e-9
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_silent_slots_cost_nothing_and_keep_their_slopes(causal):
+    curve, users = CURVES[2], 40
+    gains = torch.linspace(1e-5, 1e-4, 2 * users * 3).double().view(2, users, 3)
+    downlink = Downlink(gains, torch.full((2, 3), 1 / 3).double())
+    time, power = torch.full((2, users + 1), 0.02).double(), torch.zeros(2, users + 1).double()
+    power[:, 0], power[0, 7], power[1, 30] = 2.0, 1.0, 0.5
+
+    def gain(power):
+        with OperationCount() as count:
+            return curve.gain_over(downlink, time, power, causal=causal), count.total
+
+    (few, cheap), (every, dear) = gain(power), gain(tracked := power.clone().requires_grad_())
+    assert torch.allclose(few, every, rtol=1e-13, atol=0)
+    assert cheap < dear / 5
+    (slopes,) = torch.autograd.grad(every.sum(), tracked)
+    power[0, 3] = 1e-6
+    difference = (gain(power)[0] - few).sum().item() / 1e-6
+    assert slopes[0, 3].item() == pytest.approx(difference, rel=1e-3)

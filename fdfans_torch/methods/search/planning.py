@@ -198,8 +198,9 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
     return plan.replace(
         ranked_share=0.7,
         exchange_steps=max(plan.exchange_steps, 4),
+        offers=plan.offers // 2,  # few places are within reach
         stages=6,
-        polish_steps=max(plan.polish_steps * plan.stages // 12, 24),
+        polish_steps=max(plan.polish_steps * plan.stages // 6, 12),
         refill_steps=2,
     )
 

@@ -75,12 +75,14 @@ def _best(link: AssignedLink, live: Tensor, start: Schedule | None) -> Solved:
         given = TDMA.schedule(simpler.plain()).schedule.assigned()
     else:
         given = _best(simpler, live, None).schedule
-    if len(ahead := indices((merit := link.standing(given)) > found.merit[index])) == 0:
-        return found
-    link, given, merit = link[ahead], given[ahead], merit[ahead]
-    other = _exact(link, from_start(link, given, live[ahead], _breadth(link)))
-    other = where(other.merit >= merit, other, other.replace(schedule=given, merit=merit))
-    return put(found, index[ahead], other)
+    own, breadth = found[index], _breadth(link)
+    other = own.replace(schedule=given, merit=link.standing(given))
+    # Mostly it is the same local optimum, and is ahead by a rounding error.
+    if len(ahead := indices(other.merit > own.merit + breadth.gap * own.merit.abs())):
+        more = _exact(link[ahead], from_start(link[ahead], given[ahead], live[ahead], breadth))
+        begun = more.replace(schedule=given[ahead], merit=other.merit[ahead])
+        other = put(other, ahead, where(more.merit >= begun.merit, more, begun))
+    return put(found, index, where(other.merit > own.merit, other, own))
 
 
 def _tidy(link: AssignedLink, schedule: Schedule) -> Schedule:

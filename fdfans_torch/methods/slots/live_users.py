@@ -1,37 +1,15 @@
 """A link of its live users alone, so that padding and sleepers change no one else's slots."""
 
 from collections.abc import Callable
+from functools import partial
 
 from torch import Tensor
 
 from fdfans_torch.methods.slots.assignment import Solved
 from fdfans_torch.methods.slots.places import Places, widened
 from fdfans_torch.model.assigned_link import AssignedLink
-from fdfans_torch.model.gains import Signatures
 from fdfans_torch.model.link import Schedule
-from fdfans_torch.numerics.batch import indices, rejoined
-
-
-def _link_of(link: AssignedLink, users: Tensor) -> AssignedLink:
-    """Of the users [B, n]."""
-
-    def picked(values: Tensor) -> Tensor:
-        return values.take_along_dim(users.view(*users.shape, *[1] * (values.dim() - 2)), 1)
-
-    goal, harvest, signatures = link.goal, link.harvest, link.signatures
-    if signatures is not None:
-        gram = picked(picked(signatures.gram).mT).mT
-        signatures = Signatures(picked(signatures.channel), signatures.receiving, gram)
-    required = None if goal.required is None else picked(goal.required)
-    return link.replace(
-        **{name: picked(getattr(link, name)) for name in ("snr", "standby", "sending")},
-        goal=goal.replace(
-            terms=goal.terms.replace(weights=picked(link.weights)), required=required
-        ),
-        harvest=harvest.replace(received=picked(harvest.received), scale=picked(harvest.scale)),
-        signatures=signatures,
-        limit=min(link.limit, users.shape[1]),
-    )
+from fdfans_torch.numerics.batch import indices, rejoined, scattered
 
 
 def _start_of(start: Schedule, users: Tensor, live: Tensor, papr: Tensor) -> Schedule:
@@ -44,10 +22,7 @@ def _start_of(start: Schedule, users: Tensor, live: Tensor, papr: Tensor) -> Sch
 
 def _among_all(found: Solved, users: Tensor, count: int) -> Solved:
     """With zeros for the others of `count` users."""
-
-    def placed(values: Tensor) -> Tensor:
-        return values.new_zeros(len(values), count).scatter_(1, users, values)
-
+    placed = partial(scattered, columns=users, size=count)
     time, power, slot, order = vars(found.schedule).values()
     schedule = Schedule(widened(time, count), widened(power, count), placed(slot), placed(order))
     names = "weights", "curvature", "floor_weights"
@@ -71,6 +46,7 @@ def for_live_users(
         own = (
             None if start is None else _start_of(start[index], users, live[index], link.papr[index])
         )
-        found = solve(_link_of(link[index], users), live[index].gather(1, users), own)
+        some = link[index].of_users(users).replace(limit=min(link.limit, count))
+        found = solve(some, live[index].gather(1, users), own)
         parts.append(_among_all(found, users, live.shape[1]))
     return rejoined(parts, counts)

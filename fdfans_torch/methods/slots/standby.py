@@ -69,7 +69,8 @@ def _from_patterns(link: AssignedLink, plain: Link, spent: Tensor) -> Scheduled:
     """Which slots should radiate is told by the gains that are left at the energy `spent` [B]."""
     assert plain.drain is not None
     net = plain.replace(snr=plain.snr * (1 - plain.drain / spent[:, None]), drain=None)
-    first = solve(net, _GAPS[Effort.ROUGH], None, Effort.ROUGH).schedule
+    # A rough gap would leave a trace of power in every slot, and the barrier would have to try it.
+    first = solve(net, _GAPS[Effort.FULL], None, Effort.ROUGH).schedule
     found = best_pattern(link, link.papr, first)
     return found.replace(schedule=found.schedule.assigned())
 

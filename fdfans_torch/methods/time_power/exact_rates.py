@@ -23,7 +23,7 @@ from torch import Tensor
 
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Harvest, Schedule
-from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.batch import Batch, marked_first
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.rate import harvesting_slots
 from fdfans_torch.physics.receivers.receiver import Receiver
@@ -71,8 +71,7 @@ class ExactRates(Batch):
             sharing = _Sharing(link.signatures.gram, order, link.sinr_gap[:, None], link.receiver)
         else:
             scale = scale * link.kept(start, scale)
-        radiating = radiates.argsort(dim=1, descending=True, stable=True)
-        radiating = radiating[:, : int(radiates.sum(1).max())]
+        radiating = marked_first(radiates)
         counted = harvesting_slots(start.time, link.causal)[radiating[:, None], slot[..., None]]
         draws = torch.stack((link.floor(), link.sending), 1) * scale[:, None]
         harvest = link.harvest.replace(scale=scale)

@@ -31,7 +31,16 @@ from fdfans_torch.methods.time_power.concave import RATE_MARGIN
 from fdfans_torch.methods.time_power.exact_rates import Derivatives, ExactRates
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.model.link import Link, Schedule
-from fdfans_torch.numerics.batch import Batch, choose, in_runs, indices, select, where
+from fdfans_torch.numerics.batch import (
+    Batch,
+    choose,
+    in_runs,
+    indices,
+    marked_first,
+    scattered,
+    select,
+    where,
+)
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import piece_size
@@ -255,16 +264,21 @@ def _interior(link: AssignedLink, start: Schedule, gap: Tensor) -> Tensor:
 
 
 def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> Stationary:
-    (slot, order), slots = start.assignment, start.time.shape[1]
+    slot, order = start.assignment
     goal = link.goal.for_users((link.snr > 0) & (slot > 0))
     program, required = goal.program(), goal.required
     floors = torch.zeros_like(link.snr) if required is None else required
     floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
     live = program.linear + program.logarithmic + program.level + floors > 0
-    count = int((slot := slot * live).max()) + 1
-    start = link.affordable(start.replace(slot=slot)).replace(slot=start.slot)
-    # The slots after the last user's are left out, which makes each step cheaper.
-    inner = Schedule(start.time[:, :count], start.relative_power[:, :count], slot, order)
+    start = link.affordable(start.replace(slot=slot * live)).replace(slot=slot)
+    # Slots without a user are left out, which makes each step cheaper.
+    used = torch.zeros_like(start.time, dtype=torch.bool).scatter_(
+        1, pad(slot * live, (1, 0)), True
+    )
+    slots, slot = marked_first(used), (used.cumsum(1) - 1).gather(1, slot * live)
+    inner = Schedule(
+        start.time.gather(1, slots), start.relative_power.gather(1, slots), slot, order
+    )
     spare, first = _spare(link, slot), torch.full_like(link.papr, gap)
     point = _interior(link, inner, (spare / 8).clamp(LAST_GAP, gap)[:, None])
     if link.consumes:
@@ -299,7 +313,7 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
 
     off, on = point.chunk(2, 1)
     power = link.papr[:, None] * on / (off + on).clamp(min=TINY)
-    time, power = (pad(each, (0, slots - count)) for each in (off + on, power))
+    time, power = (scattered(each, slots, used.shape[1]) for each in (off + on, power))
     schedule = start.replace(time=time, relative_power=power)
     common, floor_weights = (
         _of_rates(dual, floors.shape[1]) + pad(floor_weights[:, None], (0, 0, 1, 0))
@@ -315,10 +329,19 @@ def stationary(
     link: Link, start: Schedule, gap: float = FIRST_GAP, last_gap: float = LAST_GAP
 ) -> Stationary:
     """From a start that radiates, and in its slots. A smaller first `gap` stays nearer to it."""
-    link, solve = AssignedLink.of(link), partial(_stationary, gap=gap, last_gap=last_gap)
-    numbers = link.snr.shape[1] ** 2 * max(link.harvest.shares.shape[1], 4) // 2
-    found = in_runs(solve, piece_size(numbers, link.snr.device), link, start.assigned())
-    return found.replace(schedule=found.schedule.replace(slot=start.slot, order=start.order))
+    link, (slot, order) = AssignedLink.of(link), start.assignment
+    wanted = link.goal.needed() | (link.weights > 0)
+    users = marked_first(wanted & (link.snr > 0) & (slot > 0), 1)  # a step costs their cube
+    own = start.replace(slot=slot.gather(1, users), order=order.gather(1, users))
+    size = piece_size(users.shape[1] ** 2 * max(link.harvest.shares.shape[1], 4) // 2, slot.device)
+    found = in_runs(
+        partial(_stationary, gap=gap, last_gap=last_gap), size, link.of_users(users), own
+    )
+    return found.replace(
+        schedule=found.schedule.replace(slot=start.slot, order=start.order),
+        weights=scattered(found.weights, users, slot.shape[1]),
+        floor_weights=scattered(found.floor_weights, users, slot.shape[1]),
+    )
 
 
 def without_slivers(link: Link, schedule: Schedule) -> Schedule:

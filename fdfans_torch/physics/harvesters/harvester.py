@@ -8,7 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fdfans_torch.numerics.batch import marked_first
 from fdfans_torch.numerics.kernels import piece_size
+from fdfans_torch.numerics.tracking import is_tracked
 from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.rate import energy_of_others, harvesting_slots
 from fdfans_torch.physics.units import watts_to_dbm
@@ -96,16 +98,18 @@ class Harvester(ABC):
         `time` and `power` are [B, K+1], in shares of the block and in watts. The rest is as in
         `Slots.of`.
         """
-        slots, counted = (
-            torch.arange(time.shape[1], device=time.device),
+        harvested, counted = (
+            torch.zeros_like(downlink.gains[..., 0]),
             harvesting_slots(time, causal),
         )
-        harvested, size = 0 * time[:, 1:], piece_size(downlink.gains.numel() // 8, time.device)
-        for some in slots.split(size):
-            received = power.T[some, :, None, None] * downlink.gains
-            by_slot = downlink.mean(self.power(received)) * time.T[some, :, None]
-            brings = counted[some][:, slots[None, 1:] if slot is None else slot]
-            harvested = harvested + by_slot.where(brings, 0.0).sum(0)
+        # Often few slots radiate. A silent one brings nothing, but has a slope in its power.
+        every = torch.arange(time.shape[1], device=time.device).expand_as(time)
+        slots = every if is_tracked(power) else marked_first(power != 0)
+        own = every[:, 1:] if slot is None else slot
+        for some in slots.T.split(piece_size(downlink.gains.numel() // 8, time.device)):
+            length, level = (each.T.gather(0, some)[..., None] for each in (time, power))
+            by_slot = downlink.mean(self.power(level[..., None] * downlink.gains)) * length
+            harvested = harvested + by_slot.where(counted[some[..., None], own], 0.0).sum(0)
         sent = energy_of_others(time, power, slot, causal)
         return harvested / sent.where(sent > 0, 1.0)
 

@@ -45,20 +45,28 @@ class _Lines(NamedTuple):
         areas = torch.cumulative_trapezoid(outputs, inputs)
         return cls(inputs, outputs, pad(outputs.diff() / inputs.diff(), (0, 1)), pad(areas, (1, 0)))
 
-    def _locate(self, received: Tensor) -> tuple[Tensor, Tensor, "_Lines"]:
-        """The point before each input, the watts beyond it, and the lines on the input's device."""
+    def _locate(self, received: Tensor) -> tuple[Tensor, "_Lines"]:
+        """The watts by which each input passes the point before it, and that point's figures."""
         lines = _Lines._make(part.to(received) for part in self)
         received = received.clamp(min=lines.inputs[0])
-        line = torch.bucketize(received.detach().contiguous(), lines.inputs[1:])
-        return line, received - lines.inputs[line], lines
+        line = torch.bucketize(received.detach().contiguous(), lines.inputs[1:]).flatten()
+        point = _Lines._make(part.index_select(0, line).view_as(received) for part in lines)
+        return received - point.inputs, point
 
     def at(self, received: Tensor) -> Tensor:
-        line, beyond, lines = self._locate(received.clamp(max=torch.finfo(received.dtype).max))
-        return lines.outputs[line] + beyond * lines.slopes[line]
+        beyond, point = self._locate(received.clamp(max=torch.finfo(received.dtype).max))
+        return point.outputs.addcmul(beyond, point.slopes)
 
     def area(self, received: Tensor) -> Tensor:
-        line, beyond, lines = self._locate(received)
-        return lines.areas[line] + beyond * (lines.outputs[line] + beyond * lines.slopes[line] / 2)
+        beyond, point = self._locate(received)
+        return point.areas.addcmul(beyond, point.outputs.addcmul(beyond, point.slopes, value=0.5))
+
+    def area_with_slopes(self, received: Tensor) -> tuple[Tensor, ...]:
+        """∫f, f and f′."""
+        beyond, point = self._locate(received)
+        output = point.outputs.addcmul(beyond, point.slopes)
+        area = point.areas.addcmul(beyond, point.outputs + output, value=0.5)
+        return area, output, point.slopes * beyond.sign()
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,15 @@ class Table(Harvester):
         """The mean of f from (1 − width)·x to x."""
         lines, received = _lines_of(self.curve), received.where(received > 0, 1e-100)
         return (lines.area(received) - lines.area(received * (1 - width))) / (received * width)
+
+    def averaged_with_slopes(self, received: Tensor, width: Tensor) -> tuple[Tensor, ...]:
+        """From x·mean = (∫f up to x − ∫f up to k·x)/width, with k = 1 − width."""
+        lines, safe, kept = _lines_of(self.curve), received.where(received > 0, 1e-100), 1 - width
+        high, low = lines.area_with_slopes(safe), lines.area_with_slopes(safe * kept)
+        area, first, second = ((high[n] - kept**n * low[n]) / width for n in range(3))
+        inverse = received.sign() / safe
+        slope = (first - area * inverse) * inverse
+        return area * inverse, slope, (second - 2 * slope) * inverse
 
     def best_efficiency(self, most_received: Tensor) -> Tensor:
         """Along each line f(x)/x is monotone, so it is highest at a point or at the end."""
@@ -164,18 +181,24 @@ class _Rounded(Harvester):
         return _Rounded(self.curve, width)
 
     def power(self, received: Tensor) -> Tensor:
-        return self.power_and_slope(received)[0]
+        offset, (constant, linear, square, cube) = self._cubics(received)
+        middle = linear.addcmul(square.addcmul(cube, offset), offset)
+        return constant.addcmul(middle, offset).exp() * received
 
     def averaged(self, received: Tensor, width: Tensor | float) -> Tensor:
         """It has no corners, but autograd cannot pass through ln x at 0."""
         return self.power(received.where(received > 0, 1e-100))
 
-    def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
+    def _cubics(self, received: Tensor) -> tuple[Tensor, Tensor]:
+        """Each input's offset from its knot, in steps, and that knot's coefficients [4, ...]."""
         first, step, cubics = _spline(self.curve, self.width)
         place = ((received.log() - first) / step).nan_to_num().clamp(0, cubics.shape[1] - 1)
         knot = place.long().reshape(1, -1).expand(4, -1)
-        constant, linear, square, cube = cubics.to(received).gather(1, knot).view(4, *place.shape)
-        offset = place.frac()
+        return place.frac(), cubics.to(received).gather(1, knot).view(4, *place.shape)
+
+    def power_and_slope(self, received: Tensor) -> tuple[Tensor, Tensor]:
+        offset, (constant, linear, square, cube) = self._cubics(received)
+        step = _spline(self.curve, self.width)[1]
         inner = square.addcmul(cube, offset)
         middle = linear.addcmul(inner, offset)
         efficiency = constant.addcmul(middle, offset).exp()

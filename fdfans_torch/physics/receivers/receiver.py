@@ -28,11 +28,19 @@ class Separation(NamedTuple):
     """How the users of each slot are told apart. Rows belong to the user who is decoded."""
 
     combiners: Tensor  # w [..., K, K]
-    leakage: Tensor  # ν_j·|w_j|² [..., K, K], with a diagonal of 0. It is −∂γ_k/∂ln u_j.
+    noise: Tensor  # ν [..., K]
+
+    @property
+    def leakage(self) -> Tensor:
+        """ν_j·|w_j|² [..., K, K], with a diagonal of 0. It is −∂γ_k/∂ln u_j."""
+        leakage = squared(self.combiners) * self.noise[..., None, :]
+        leakage.diagonal(dim1=-2, dim2=-1).zero_()
+        return leakage
 
     def gains(self, gram: Tensor) -> Tensor:
         """γ [..., K], which at the minimum is Σ_j w_j·G_jk. Its error grows with Σ|w|²."""
-        return (self.combiners * gram.mT).real.sum(-1).relu()
+        parts = (torch.view_as_real(each).flatten(-2) for each in (self.combiners, gram))
+        return torch.linalg.vecdot(*parts).relu()
 
 
 @dataclass(frozen=True)
@@ -57,8 +65,7 @@ class Receiver:
 
         If w may involve all users of the slot, these are the rows of the inverse.
         """
-        inverse = inverse_factor(matrix)
-        return inverse.mH @ inverse
+        return torch.cholesky_inverse(cholesky_factor(matrix))
 
     def separation(self, gram: Tensor, slot: Tensor, snr: Tensor, order: Tensor) -> Separation:
         """For G [..., K, K], and each user's slot, u and rank of decoding, [..., K] each.
@@ -69,16 +76,14 @@ class Receiver:
         slot = slot * (snr * own > 0)
         together = (slot[..., None] == slot[..., None, :]) & (slot[..., None] > 0)
         noise = snr.clamp(min=_LEAST_SNR).reciprocal() * self.weighs_noise
-        diagonal = torch.diag_embed((noise + _LOADING * own + TINY).where(slot > 0, 1.0))
-        rows = self.combiners(gram * together + diagonal, order)
-        rows = rows * rows.diagonal(dim1=-2, dim2=-1).real.reciprocal()[..., None]
-        others = 1 - torch.eye(slot.shape[-1], dtype=own.dtype, device=own.device)
-        return Separation(rows, squared(rows) * (noise[..., None, :] * others))
+        loading = (noise + _LOADING * own + TINY).where(slot > 0, 1.0)
+        matrix = gram.where(together, 0.0)
+        matrix.diagonal(dim1=-2, dim2=-1).add_(loading)
+        rows = self.combiners(matrix, order)
+        return Separation(rows * rows.diagonal(dim1=-2, dim2=-1).reciprocal()[..., None], noise)
 
 
-def inverse_factor(matrix: Tensor) -> Tensor:
-    """L⁻¹ [..., K, K] of Cholesky's factor, or NaN for a matrix that has none."""
+def cholesky_factor(matrix: Tensor) -> Tensor:
+    """L [..., K, K]. It is NaN for a matrix that has none."""
     factor, failed = torch.linalg.cholesky_ex(matrix)
-    identity = torch.eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
-    inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
-    return inverse.masked_fill(failed[..., None, None] != 0, math.nan)
+    return factor.where(failed[..., None, None] == 0, math.nan)
