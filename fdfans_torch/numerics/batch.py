@@ -91,15 +91,6 @@ def _aligned(name: str, *batches: Any) -> list[Any]:
     ]
 
 
-def aligned(first: _Batch, second: _Batch) -> tuple[_Batch, _Batch]:
-    """Both, with their ragged fields padded to one size."""
-    padded = {name: _aligned(name, first, second) for name in first._ragged}  # noqa: SLF001
-    return (
-        _changed(first, {name: pair[0] for name, pair in padded.items()}),
-        _changed(second, {name: pair[1] for name, pair in padded.items()}),
-    )
-
-
 def select(tree: _Tree, index: slice | Tensor, axis: int = 0) -> _Tree:
     """The instances `index` of all tensors and arrays, which lie along the axis 0 or −1."""
 

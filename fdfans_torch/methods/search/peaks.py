@@ -4,7 +4,6 @@ A free place is a peak if no free place within the spacing is worth more. Two pe
 conflict, and all can be taken at once, as in Luby's method for an independent set.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import torch
@@ -35,8 +34,10 @@ def _only_peaks(maps: Tensor, lattice: Lattice) -> Tensor:
         return maps
     highest = pad(maps, (lattice.x.crowd,) * 2 + (lattice.z.crowd,) * 2, value=-BARRED)
     for dim in (2, 3):
-        shifted = highest.unfold(dim, maps.shape[dim], 1).movedim(-1, dim + 1).unbind(dim)
-        highest = functools.reduce(torch.maximum, shifted)
+        window = 1  # places that each entry is the maximum of, which doubles in every step
+        while (shift := min(window, highest.shape[dim] - maps.shape[dim])) > 0:
+            length, window = highest.shape[dim] - shift, window + shift
+            highest = highest.narrow(dim, 0, length).maximum(highest.narrow(dim, shift, length))
     return highest.lerp_(maps, _STEEP)
 
 
