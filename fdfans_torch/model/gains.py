@@ -14,7 +14,6 @@ from fdfans_torch.numerics.kernels import in_pieces, kernel
 from fdfans_torch.physics.beams import BEAMS
 from fdfans_torch.physics.beams.beam import Downlink, Transmitters
 from fdfans_torch.physics.channel import Sources, element_fields, element_gains
-from fdfans_torch.physics.tiles import normalised
 
 _element_gains, _element_fields = kernel(element_gains), kernel(element_fields)
 
@@ -25,15 +24,12 @@ def gains_at(problem: Problem, positions: Tensor) -> Tensor:
     return in_pieces(_element_gains, elements, *planes(problem, positions), sources_of(problem))
 
 
-def channel_at(problem: Problem, positions: Tensor, precision: torch.dtype | None = None) -> Tensor:
-    """Complex h [B, K, M] at positions [B, M, 2] in metres. A lower `precision` is quicker."""
+def channel_at(problem: Problem, positions: Tensor) -> Tensor:
+    """Complex h [B, K, M] at positions [B, M, 2] in metres."""
     elements, sources = problem.users * problem.paths * positions.shape[-2], sources_of(problem)
-    x, z = planes(problem, positions)
-    if precision is None:
-        return torch.complex(*in_pieces(_element_fields, elements, x, z, sources))
-    sources, amplitude = normalised(sources, precision)
-    parts = in_pieces(_element_fields, elements, x.to(precision), z.to(precision), sources)
-    return torch.complex(*(part * amplitude[..., None] for part in parts))
+    return torch.complex(
+        *in_pieces(_element_fields, elements, *planes(problem, positions), sources)
+    )
 
 
 def role_sums(gains: Tensor, tx: Tensor, rx: Tensor) -> tuple[Tensor, Tensor]:

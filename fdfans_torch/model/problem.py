@@ -373,16 +373,10 @@ def planes(problem: Problem, positions: Tensor) -> tuple[Tensor, Tensor]:
     return x / problem.wavelength, z / problem.wavelength
 
 
-def sources_of(problem: Problem, dtype: torch.dtype | None = None) -> Sources:
+def sources_of(problem: Problem) -> Sources:
     gains, exponent = with_pattern(problem)
-    return prepare_sources(
-        problem.source_positions,
-        gains,
-        problem.wavelength,
-        exponent,
-        problem.wavefront,
-        dtype or problem.dtype,
-    )
+    wave = problem.wavelength, exponent, problem.wavefront
+    return prepare_sources(problem.source_positions, gains, *wave, problem.dtype)
 
 
 def of_users(problem: _Problem, users: Tensor) -> _Problem:

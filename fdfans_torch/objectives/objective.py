@@ -43,6 +43,11 @@ class Program(Batch):
         users, instances = torch.zeros_like(terms.weights), torch.zeros_like(terms.bandwidth)
         return cls(users, users, users, instances, instances + math.inf).replace(**given)
 
+    @property
+    def prices_energy(self) -> Tensor:
+        """[B]: whether spending less can be better."""
+        return (self.energy_price > 0) | self.overhead.isfinite()
+
 
 class RateLimit(NamedTuple):
     """A proven limit on all schedules that meet the required rates:

@@ -73,7 +73,7 @@ def _blocks(task: Task, known: Problem, count: int) -> Blocks:
         Blocks.of(*rules, Sampling(count, knowledge.is_typical(known))),
         partial(_drawn, task, count),
     )
-    return SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool(count))
+    return SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool.of(count))
 
 
 def _on_samples(task: Task, known: Problem, starts: Sequence[Layout]) -> Foreseen:

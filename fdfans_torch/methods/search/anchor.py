@@ -14,7 +14,7 @@ from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.pool import Pool
 from fdfans_torch.methods.search.slot_utility import SlotUtility
-from fdfans_torch.methods.search.starts import owners, reaches
+from fdfans_torch.methods.search.starts import Stream, owners, reaches
 from fdfans_torch.methods.search.steered_model import SteeredModel
 from fdfans_torch.methods.search.summed_model import ComplexSummedModel, SummedModel
 from fdfans_torch.methods.search.travel import travel_at
@@ -148,7 +148,7 @@ def model_around(
     per_watt = unit.snr * strength / budget
     utility, uplink, level, factor = anchored(problem, found, per_watt, smoothing)
     share = BEAMS[problem.beam].summed_share(strength, found.layout.tx.to(level.dtype))
-    pool = Pool(samples).at(found, utility.span)
+    pool = Pool.of(samples).at(found, utility.span)
     summed = ComplexSummedModel if field.phases else SummedModel
     return (SteeredModel if field.beam.is_chosen else summed)(
         utility=utility.replace(damping=damping),
@@ -173,7 +173,7 @@ def first_model(
     has the samples [B·n], and the results have their rows.
     """
     count, smoothing = len(starts) // len(context), plan.first_smoothing
-    pool = Pool(len(problem) // len(context))
+    pool = Pool.of(len(problem) // len(context))
     # The coupling to hope for is that of a parted start, if there is one.
     parted = min(int(plan.shifted_start) if plan.parted_starts else 0, count - 1)
     typical = starts[pool.spread(torch.arange(parted, len(starts), count, device=problem.device))]
@@ -186,7 +186,7 @@ def first_model(
         limits = pool.spread(limits.flatten()) / problem.wavelength
         model = model.replace(travel=model.travel.limited_to(limits))
     if plan.favour:
-        factors = (1 / context.uniform(count, problem.users, draw=4) - 1) ** plan.favour
+        factors = (1 / context.uniform(count, problem.users, draw=Stream.FAVOUR) - 1) ** plan.favour
         factors[:, 0] = 1
         model = model.replace(utility=model.utility.favouring(pool.spread(factors.flatten(0, 1))))
     return model, found.scheduled[index]

@@ -46,6 +46,15 @@ class Places(NamedTuple):
         return cls(lattice, channels, Region.of(problem), both_roles)
 
 
+class _Offers(NamedTuple):
+    """P places for each role."""
+
+    numbers: Tensor  # [C, 2, P] in the lattice
+    worth: Tensor  # [C, 2, P] to first order
+    reach: Tensor  # [C, P, M] 1 where an antenna can take the offer of its role, or else 0
+    own: Tensor  # [C, M] the worth of the antennas' own places
+
+
 def _queued(gains: Tensor, numbers: Tensor, sends: Tensor, own: Tensor) -> Tensor:
     """Each antenna's pick [C, M] among the P offers [C, 2, P] of its role, or P for none.
 
@@ -72,15 +81,23 @@ def antenna_terms(
     return sums.view(*tx.shape, -1)
 
 
-def _exact_gains(
-    model: LocalModel, point: Point, prices: Prices, places: Places, numbers: Tensor
-) -> Tensor:
-    """The model's own change [C, P, M] if one antenna alone moves to an offer of its role."""
+def _first_order_picks(
+    model: LocalModel, point: Point, prices: Prices, places: Places, offers: _Offers
+) -> tuple[Tensor, Tensor]:
+    """Each antenna's pick [C, M], and the gains [C, P, M]: an offer's worth less its own."""
+    role = point.tx.float()[:, None]
+    gains = torch.baddbmm(-offers.own[:, None], offers.worth.mT, torch.cat((1 - role, role), 1))
+    gains = model.travel.net_gains(gains, point, offers.numbers, places.lattice).mul_(offers.reach)
+    return _queued(gains, offers.numbers, point.tx > 0, offers.own), gains
+
+
+def _exact_picks(
+    model: LocalModel, point: Point, prices: Prices, places: Places, offers: _Offers
+) -> tuple[Tensor, Tensor]:
+    """The same, where a gain is the model's own change if that antenna alone moves."""
+    numbers, count = offers.numbers, offers.numbers.shape[2]
     alone = torch.eye(point.x.shape[1], dtype=point.tx.dtype, device=numbers.device)
-    own, count = (
-        antenna_terms(model, point.channel, point.beams, point.tx, point.rx),
-        numbers.shape[2],
-    )
+    own = antenna_terms(model, point.channel, point.beams, point.tx, point.rx)
     sending = (torch.arange(2 * count, device=alone.device) >= count).to(alone.dtype)
     receiving = (1 - sending).clamp(min=int(places.both_roles)).expand(len(point), -1)
     arrived = places.channels.at(numbers.flatten(1))
@@ -95,10 +112,9 @@ def _exact_gains(
     sums = by_role(offered.unflatten(1, (2, -1))) + (prices.sums - own.transpose(0, 1)).contiguous()
     x, z = (by_role(at[..., None]) for at in places.lattice.coordinates(numbers))
     moved = point.replace(x=point.x.lerp(x, alone[:, None]), z=point.z.lerp(z, alone[:, None]))
-    change = model.net(model.value(sums, model.coupling(moved)), moved) - model.net(
-        prices.value, point
-    )
-    return change.permute(2, 0, 1).nan_to_num(0.0)
+    after = model.net(model.value(sums, model.coupling(moved)), moved)
+    gains = (after - model.net(prices.value, point)).permute(2, 0, 1).nan_to_num(0.0) * offers.reach
+    return gains.argmax(1), gains
 
 
 def _unopposed(x: Tensor, z: Tensor, rank: Tensor, region: Region) -> Tensor:
@@ -146,7 +162,7 @@ def exchange_step(
     model: LocalModel, point: Point, places: Places, plan: SearchPlan, aim: Tensor | None = None
 ) -> Point:
     """The point after one step, with the lattice's channel. An `aim` stands in for `following`."""
-    roles, sends = torch.stack((point.rx, point.tx), 1), point.tx > 0
+    roles = torch.stack((point.rx, point.tx), 1)
     coupling, leaks = model.interference.with_potential(point.x.float(), point.z.float(), roles)
     prices = model.prices(point, coupling)
     prices = prices if aim is None else prices._replace(following=aim)
@@ -159,18 +175,12 @@ def exchange_step(
     weights = roles.flip(1) * model.pool.mean(by_coupling)
     numbers, offered = best_peaks(model, worth, weights, point, places[:3], plan.offers)
 
-    role, reach, count = point.tx.float()[:, None], places.lattice.reach(numbers), numbers.shape[2]
-    reach *= (offered > -BARRED / 2)[..., None]
+    reach = places.lattice.reach(numbers) * (offered > -BARRED / 2)[..., None]
     reach = model.travel.allowed(reach, numbers, places.lattice)
-    reach = reach[:, 0].lerp(reach[:, 1], role)
-    if plan.exact_moves:
-        gains = _exact_gains(model, point, prices, places, numbers) * reach
-        pick = gains.argmax(1)
-    else:
-        gains = torch.baddbmm(-own[:, None], offered.mT, torch.cat((1 - role, role), 1))
-        gains = model.travel.net_gains(gains, point, numbers, places.lattice)
-        pick = _queued(gains.mul_(reach), numbers, sends, own)
+    reach = reach[:, 0].lerp(reach[:, 1], point.tx.float()[:, None])
+    choose, count = _exact_picks if plan.exact_moves else _first_order_picks, numbers.shape[2]
+    pick, gains = choose(model, point, prices, places, _Offers(numbers, offered, reach, own))
     chosen = pick.clamp(max=count - 1)
     gain = gains.gather(1, chosen[:, None])[:, 0].where(pick < count, 0.0)
-    picked = numbers.flatten(1).gather(1, chosen + count * sends)
+    picked = numbers.flatten(1).gather(1, chosen + count * (point.tx > 0))
     return _best_trial(model, point, prices, places, (picked, gain), plan.trials)

@@ -20,20 +20,17 @@ from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.aligned import aligned_patterns
 from fdfans_torch.methods.search.anchor import FINAL_SMOOTHING, first_model, model_around
-from fdfans_torch.methods.search.exchange import Places, exchange_step
-from fdfans_torch.methods.search.field import Field, Point
-from fdfans_torch.methods.search.jumps import DRAWS, jumps
+from fdfans_torch.methods.search.exchange import Places
+from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.lattice import lattice_of
-from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.phase_steps import formed_beams
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan, between
-from fdfans_torch.methods.search.polish import overrating, polish, steer
+from fdfans_torch.methods.search.polish import polish, steer
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.search.population import Population
+from fdfans_torch.methods.search.population import Population, TrustRegion
 from fdfans_torch.methods.search.ranking import Ranking
-from fdfans_torch.methods.search.regroup import regroup
+from fdfans_torch.methods.search.rounds import rounds_of
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem, beam_of
@@ -50,10 +47,7 @@ _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
 _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
-_JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
-_FORMED_STEPS, _FIRM = 20, 0.003  # of the polish with formed beams, and its last softness
-_RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
-_PATTERNS = 8  # of phases, that are tried for each aligned start
+_FORMED_STEPS, _FORMED_SOFTNESS = 20, 0.003  # of the polish with formed beams, in its last stage
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
 
@@ -63,63 +57,6 @@ class Finalists(Batch):
 
     layout: Layout
     scheduled: Scheduled
-
-
-def exchange(
-    model: LocalModel, point: Point, places: Places, plan: SearchPlan, steps: int
-) -> Point:
-    """One pass of the exchange. Any beams follow each step."""
-    for number in range(steps):
-        if number and number % _RENUMBERING == 0:
-            point = model.travel.renumbered(point, places.region)
-        point = exchange_step(model, point, places, plan)
-        point = steer(model, point, plan.beam_steps, plan.tolerance)
-    return point
-
-
-def _aligned(
-    model: LocalModel, point: Point, places: Places, plan: SearchPlan, context: Context
-) -> Point:
-    """Each instance's first starts take the best patterns of phases, and their antennas follow."""
-    count, taken = len(point) // len(context), min(plan.aligned_starts, plan.starts)
-    chance = context.uniform(_PATTERNS * taken, point.channel.shape[1], draw=6)
-    aim = aligned_patterns(model[::count], point[::count], places.channels, chance)
-    index = indices(torch.arange(len(point), device=aim.device) % count < taken)
-    model, some, aim = model[index], point[index], aim[:, :taken].flatten(0, 1)[:, None]
-    some = some.replace(beams=aim @ some.channel.conj() * some.tx[:, None])
-    for _ in range(plan.exchange_steps):
-        some = exchange_step(model, some, places, plan, aim)
-    return put(point, index, steer(model, some, plan.beam_steps, plan.tolerance))
-
-
-def _stage(
-    starts: Population, model: LocalModel, plan: SearchPlan, context: Context, number: int
-) -> Population:
-    """One stage of the polish: the roles, new beams, any jumps, and then the ascent."""
-    point, steps, free = starts.point, plan.polish_steps, starts.free
-    if free.roles and plan.role_steps:
-        point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
-    beams = between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
-    point = model.renewed(point, round(beams))
-    if not (free.positions and steps):
-        return starts.replace(point=steer(model, point, steps or plan.beam_steps, plan.tolerance))
-    softness = between(plan.first_softness, plan.last_softness, number, plan.stages)
-    count = len(point) // len(context)
-    if (copies := min(plan.jump_copies // count, _MOST_COPIES)) > 1 and number > 0:
-        chance = context.uniform(count * copies, _JUMP_ROUNDS, *DRAWS, draw=6 + number)
-        point = jumps(model, point, starts.region, plan, chance.flatten(0, 1).transpose(0, 1))
-    point = polish(
-        model,
-        model.travel.renumbered(point, starts.region),
-        starts.region,
-        softness,
-        steps,
-        plan.tolerance,
-    )
-    if number + 1 == plan.stages:  # nothing more is ranked by the point as it is
-        return starts.replace(point=point)
-    point = point if free.beams else point.replace(channel=starts.field.at(point.x, point.z))
-    return starts.replace(point=point, overrating=overrating(model, point, starts.region, softness))
 
 
 def _formed_by(beam: Beam, starts: Population, plan: SearchPlan) -> Population:
@@ -135,7 +72,7 @@ def _formed_by(beam: Beam, starts: Population, plan: SearchPlan) -> Population:
         point = point if number else formed_beams(model, point)
         point = steer(model, point, max(plan.polish_steps, 1), plan.tolerance)
         if starts.free.positions and plan.polish_steps and starts.pool.size == 1:
-            softness = between(plan.last_softness, _FIRM, number, plan.formed_stages)
+            softness = between(plan.last_softness, _FORMED_SOFTNESS, number, plan.formed_stages)
             steps = max(plan.polish_steps, _FORMED_STEPS)
             point = polish(model, point, starts.region, softness, steps, plan.tolerance)
     return starts.replace(point=point)
@@ -150,13 +87,11 @@ def _population(
     context: Context,
 ) -> Population:
     """Of the starts [B·S]."""
-    pool, region = Pool(len(problem) // len(context)), Region.of(problem)
+    pool, region = Pool.of(len(problem) // len(context)), Region.of(problem)
     point = opening_point(problem, field, layout, plan, context)
-    index, zeros = (
-        owners(problem, len(layout) // len(context), pool.size),
-        torch.zeros_like(point.x[:, 0]),
-    )
-    return Population(
+    index = owners(problem, len(layout) // len(context), pool.size)
+    zeros = torch.zeros_like(point.x[:, 0])
+    return (TrustRegion if plan.damping > 0 and free.positions else Population)(
         problem=problem[index],
         field=field[index],
         point=point,
@@ -179,51 +114,29 @@ def _search(
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
     field = field.replace(beam=field.beam.relaxations[0])
     starts = _population(problem, field, layout, plan, free, context)
-    ranking = Ranking(plan, len(context), len(layouts) - 1, plan.damping > 0 and free.positions)
-    rounds, hoped = plan.passes + plan.stages, min(plan.hoped_passes, plan.passes)
+    ranking = Ranking(plan, len(context), len(layouts) - 1)
+    both_roles, samples = starts.scheme.shares_antennas, starts.pool.size
+    places = lru_cache(1)(partial(Places.of, problem, both_roles=both_roles, samples=samples))
+    rounds = rounds_of(plan, context, places)
     name = "layout" if free.positions else "roles and beams"
-    places = lru_cache(1)(
-        partial(
-            Places.of, problem, both_roles=starts.scheme.shares_antennas, samples=starts.pool.size
-        )
-    )
 
-    for number in range(plan.passes):
-        show_step(f"{name}: step {number + 1} of {rounds}")
-        if number >= hoped:
-            starts, model = ranking.by_schedule(starts, number)
-        elif number == 0:
-            model, scheduled = first_model(problem, field, layout, plan, context)
-            starts = starts.replace(scheduled=scheduled)
-        else:
-            starts, model = ranking.by_model(starts, model, number)
-        lattice, point = places(plan.first_step if number < hoped else plan.last_step), starts.point
-        if number == 0 and free.beams and plan.aligned_starts and plan.own_starts:
-            point = _aligned(model, point, lattice, plan, context)
-        steps = plan.exchange_steps + plan.opening_steps * (number == 0)
-        point = exchange(model, point, lattice, plan, steps)
-        point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
-        starts = starts.replace(
-            point=point, feasible=starts.feasible if ranking.is_guarded else point
-        )
-
-    for stage, number in enumerate(range(plan.passes, rounds)):
-        show_step(f"{name}: step {number + 1} of {rounds}")
-        if plan.kept_model and plan.stages == 1 and plan.passes > hoped:
+    if rounds[0].keeps_model:
+        model, scheduled = first_model(problem, field, layout, plan, context)
+        starts = starts.replace(scheduled=scheduled)
+    for number, each in enumerate(rounds):
+        show_step(f"{name}: step {number + 1} of {len(rounds)}")
+        if each.keeps_model:
             starts, model = ranking.by_model(starts, model, number)
         else:
             starts, model = ranking.by_schedule(starts, number)
-        if stage and plan.passes:
-            point = exchange(model, starts.point, lattice, plan, plan.refill_steps)
-            starts = starts.replace(point=point)
-        starts = _stage(starts, model, plan, context, stage)
+        starts = each.improved(starts, model)
 
-    starts = starts.guarded(plan.last_smoothing)[0] if ranking.is_guarded else starts
+    starts = starts.settled(plan.last_smoothing)
     for beam in beam_of(problem).relaxations[1:]:
         starts = _formed_by(beam, starts, plan)
     assert starts.scheduled is not None
     layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
-    return Finalists(layout, starts.scheduled)[:: starts.pool.size]
+    return Finalists(layout, starts.scheduled)[::samples]
 
 
 def instances_at_once(
@@ -257,15 +170,14 @@ def search(
     The plan's own starts take from the `base` [B] whatever is not `free`. The `given` starts are
     feasible layouts [B]. The problem holds n samples of each instance side by side, [B·n].
     """
-    plan = plan if free.positions else plan.replace(passes=0)
-    if (samples := len(problem) // len(context)) > 1:  # these two follow one channel's phases
-        plan = plan.replace(aligned_starts=0, jump_copies=0)
+    pool = Pool.of(len(problem) // len(context))
+    plan = plan.applicable(free, pool.size)
 
     def run(instances: Tensor, *others: Any) -> Finalists:
-        some = problem if len(instances) == len(base) else problem[Pool(samples).rows(instances)]
+        some = problem if len(instances) == len(base) else problem[pool.rows(instances)]
         return _search(some, *others, plan=plan, free=free)
 
-    size = instances_at_once(problem, plan.starts + len(given), plan, free, samples)
+    size = instances_at_once(problem, plan.starts + len(given), plan, free, pool.size)
     found = in_runs(
         run, size, torch.arange(len(base), device=problem.device), context, base, *given
     )

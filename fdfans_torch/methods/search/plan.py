@@ -149,6 +149,15 @@ class SearchPlan:
         others = self.parted_starts + self.stretched_starts + self.scattered_starts
         return max(self.shifted_start + others, 1) * self.own_starts
 
+    def lattice_step(self, number: int) -> float:
+        """In one of the passes."""
+        return self.first_step if number < self.hoped_passes else self.last_step
+
+    def applicable(self, free: Freedom, samples: int) -> Self:
+        """Without the steps that need moving antennas, or the phases of a single channel."""
+        plan = self if free.positions else self.replace(passes=0)
+        return plan if samples == 1 else plan.replace(aligned_starts=0, jump_copies=0)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with the named keys changed."""
         for key in changes:

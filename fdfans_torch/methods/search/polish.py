@@ -21,6 +21,7 @@ from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.phase_steps import with_best_steps
+from fdfans_torch.methods.search.pool import Climb
 from fdfans_torch.numerics import quasi_newton
 from fdfans_torch.numerics.batch import Batch
 
@@ -142,7 +143,9 @@ def polish(
     size, ascent = point.x.shape[1], Ascent.of(model, point, region, softness)
     elements = size * max(model.field.packed_sources[0, 0].numel(), size // 2) // 2
     least = tolerance * model.utility.span
-    found = model.pool.maximise(climb, ascent.start(), ascent, (2 * size, elements), least, steps)
+    found = model.pool.maximise(
+        climb, Climb(ascent.start(), ascent, 2 * size, elements, least, steps)
+    )
     x, z = model.travel.clipped(found[:, : 2 * size] / ascent.scale, ascent.stiffness).chunk(2, 1)
     return ascent.moved(
         found, model.field.at(x, z) if point.beams.numel() else point.channel, x, z

@@ -20,7 +20,7 @@ from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.numerics.floats import TINY
 
 _MORE_DAMPING, _LESS_DAMPING = 4.0, 0.5  # after a loss, and after a gain
-_SAME_BEAM = 0.72  # the squared cosine between two patterns of the users' phases
+_SAME_PHASES = 0.72  # the squared cosine between two patterns of the users' phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Population(Batch):
     point: Point
     feasible: Point  # the last point that surely kept the spacing
     overrating: Tensor  # in ln(merit), which the point owes to the limits that it bends
-    damping: Tensor  # of the next local model
+    damping: Tensor  # of a `TrustRegion`
     region: Region
     scheme: Scheme
     free: Freedom
@@ -56,19 +56,22 @@ class Population(Batch):
         merit = found.merit * (-self.overrating * found.merit.sign()).exp()
         return self.replace(scheduled=found.scheduled), found.replace(merit=merit)
 
-    def guarded(self, smoothing: float) -> tuple[Self, Candidate]:
-        """As `scored`, but a step that lost is undone and the next is damped, as in a trust region.
+    def accepted(self, smoothing: float) -> tuple[Self, Candidate]:
+        """As `scored`, at the end of a round."""
+        return self.scored(smoothing)
 
-        The points are repaired for that, and the last feasible ones are scored anew beside them.
-        """
-        points = self.field.point(self.repaired(), self.problem.wavelength), self.feasible
-        exact = torch.zeros_like(self.overrating)
-        pair = [self.replace(point=each, feasible=each, overrating=exact) for each in points]
-        both, found = self.cat(pair).scored(smoothing)
-        lost = self.pool.spread(~torch.ge(*self.pool.standing(found).chunk(2)))
-        chosen = torch.arange(len(lost), device=lost.device) + len(lost) * lost
-        damping = self.damping * torch.where(lost, _MORE_DAMPING, _LESS_DAMPING)
-        return both[chosen].replace(damping=damping), found[chosen]
+    def settled(self, smoothing: float) -> Self:
+        """At the end of the last round, whose points get the exact schedule anyway."""
+        return self
+
+    def with_feasible(self, point: Point) -> Self:
+        """At a point that keeps the spacing."""
+        return self.replace(point=point, feasible=point)
+
+    @property
+    def proximal_weight(self) -> Tensor | None:
+        """[B·S, 1] of the next local model, if it has such a term."""
+        return None
 
     def shared(self, merits: Tensor, instances: int, sharing: float) -> Tensor:
         """The merits [B·S] after fitness sharing, as in `SearchPlan.sharing`.
@@ -84,6 +87,31 @@ class Population(Batch):
             each.unflatten(0, (instances, -1))
             for each in (phases, self.pool.first(self.point.tx), merits)
         )
-        alike = ((phases @ phases.mH).real > _SAME_BEAM) & (tx @ (1 - tx).mT == 0)
+        alike = ((phases @ phases.mH).real > _SAME_PHASES) & (tx @ (1 - tx).mT == 0)
         better = (alike & (merits[:, None] > merits[..., None])).sum(2)
         return (merits * (-sharing * better * merits.sign()).exp()).flatten()
+
+
+class TrustRegion(Population):
+    """A round that loses is undone, and the next is damped. `feasible` is the last accepted."""
+
+    def accepted(self, smoothing: float) -> tuple[Self, Candidate]:
+        """The points are repaired, and the last accepted ones are scored anew beside them."""
+        points = self.field.point(self.repaired(), self.problem.wavelength), self.feasible
+        exact = torch.zeros_like(self.overrating)
+        pair = [self.replace(point=each, feasible=each, overrating=exact) for each in points]
+        both, found = self.cat(pair).scored(smoothing)
+        lost = self.pool.spread(~torch.ge(*self.pool.standing(found).chunk(2)))
+        chosen = torch.arange(len(lost), device=lost.device) + len(lost) * lost
+        damping = self.damping * torch.where(lost, _MORE_DAMPING, _LESS_DAMPING)
+        return both[chosen].replace(damping=damping), found[chosen]
+
+    def settled(self, smoothing: float) -> Self:
+        return self.accepted(smoothing)[0]
+
+    def with_feasible(self, point: Point) -> Self:
+        return self.replace(point=point)
+
+    @property
+    def proximal_weight(self) -> Tensor:
+        return self.damping[:, None]

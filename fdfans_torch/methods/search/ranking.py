@@ -14,15 +14,14 @@ from fdfans_torch.numerics.batch import best_distinct
 _ROUNDING = 0.25  # of a count of starts
 
 
-def leaders(merits: Tensor, instances: int, kept: int, given: int) -> Tensor | slice:
+def leaders(merits: Tensor, instances: int, kept: int, given: int) -> Tensor:
     """Of the starts [B·S], the numbers of the best few own ones, and of the `given` last ones.
 
     A start that repeats another's merit has met it, and so comes last.
     """
     merits = merits.view(instances, -1)
     numbers = torch.arange(merits.numel(), device=merits.device).view_as(merits)
-    if kept >= (own := merits.shape[1] - given):
-        return slice(None)
+    own = merits.shape[1] - given
     best = best_distinct(merits[:, :own], kept)
     return torch.cat((numbers.gather(1, best), numbers[:, own:]), 1).flatten()
 
@@ -33,18 +32,26 @@ class Ranking(NamedTuple):
     plan: SearchPlan
     instances: int
     given: int  # starts of each, which are never dropped
-    is_guarded: bool
 
-    def _leaders(self, starts: Population, merits: Tensor, number: int) -> Tensor | slice:
+    def _kept(self, number: int) -> int:
+        """How many of its own starts an instance takes into a round."""
         plan, rounds = self.plan, self.plan.passes + self.plan.stages
         progress = min(number / plan.ranked_share, rounds - 1)
         kept = int(between(plan.starts or 1, plan.finalists, progress, rounds) + _ROUNDING)
-        return starts.pool.rows(leaders(merits, self.instances, min(kept, plan.starts), self.given))
+        return min(kept, plan.starts)
+
+    def _drops_any(self, starts: Population, number: int) -> bool:
+        return len(starts) > self.instances * (self._kept(number) + self.given) * starts.pool.size
+
+    def _leaders(self, starts: Population, merits: Tensor, number: int) -> Tensor:
+        return starts.pool.rows(leaders(merits, self.instances, self._kept(number), self.given))
 
     def by_model(
         self, starts: Population, model: LocalModel, number: int
     ) -> tuple[Population, LocalModel]:
         """The starts keep their model, which ranks them too."""
+        if not self._drops_any(starts, number):
+            return starts, model
         best = self._leaders(starts, starts.pool.first(model.value_at(starts.point)), number)
         return starts[best], model[best]
 
@@ -53,10 +60,11 @@ class Ranking(NamedTuple):
         plan, pool = self.plan, starts.pool
         rounds = plan.passes + plan.stages
         smoothing = between(plan.first_smoothing, plan.last_smoothing, number, rounds)
-        starts, found = (starts.guarded if self.is_guarded and number else starts.scored)(smoothing)
-        merits = starts.shared(pool.standing(found), self.instances, plan.sharing)
-        starts = starts[best := self._leaders(starts, merits, number)]
-        damping = starts.damping[:, None] if self.is_guarded else None
+        starts, found = (starts.accepted if number else starts.scored)(smoothing)
+        if self._drops_any(starts, number):
+            merits = starts.shared(pool.standing(found), self.instances, plan.sharing)
+            best = self._leaders(starts, merits, number)
+            starts, found = starts[best], found[best]
         return starts, model_around(
-            starts.problem, starts.field, found[best], smoothing, damping, pool.size
+            starts.problem, starts.field, found, smoothing, starts.proximal_weight, pool.size
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from enum import IntEnum
 
 import torch
 from torch import Tensor
@@ -23,6 +24,13 @@ from fdfans_torch.physics.channel import TURN
 LISTED_GROUPS = 8  # up to which all splits are starts in turn
 _LONGEST_MOVE, _SHORTEST_MOVE = 0.7, 0.3  # of the travel in a block, and in wavelengths
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
+
+
+class Stream(IntEnum):
+    """The search's random numbers, as the `draw` of `Context.uniform`."""
+
+    SPLITS, STRETCHES, PLACES, FAVOUR, BEAMS, PATTERNS = range(1, 7)
+    JUMPS = 7  # and one more for each further stage
 
 
 def _towards_users(problem: Problem, instances: int) -> Tensor:
@@ -48,7 +56,7 @@ def _random_splits(problem: Problem, context: Context, count: int) -> Tensor:
     """Masks [B, count, N] of TX groups: all other splits in turn, or random ones of many."""
     groups = problem.array.groups
     if groups > LISTED_GROUPS:
-        return context.uniform(count, groups, draw=1).argsort(2) < groups // 2
+        return context.uniform(count, groups, draw=Stream.SPLITS).argsort(2) < groups // 2
     splits = all_splits(groups, problem.device)
     turns = torch.arange(1, count + 1, device=problem.device) % len(splits)
     return splits[turns].expand(len(context), -1, -1)
@@ -104,10 +112,10 @@ def _own_starts(
             sides = (rx.double() - tx.double())[:, 1 : 1 + len(corners), :, None]
             shifts.append(array.shifted(sides * corners[:, None]) - rest)
         if plan.stretched_starts:
-            chance = context.uniform(plan.stretched_starts, 2, 2, draw=2)
+            chance = context.uniform(plan.stretched_starts, 2, 2, draw=Stream.STRETCHES)
             shifts.append(_stretched(problem, least, most, chance))
         if plan.scattered_starts:
-            chance = context.uniform(plan.scattered_starts, *low.shape, draw=3)
+            chance = context.uniform(plan.scattered_starts, *low.shape, draw=Stream.PLACES)
             scattered = rx[:, -plan.scattered_starts :, :, None] | plan.scattered_senders
             shifts.append(low.lerp(high, chance).where(scattered, shifts[0]))
         moves = torch.cat(shifts, 1)[:, -plan.starts :]
@@ -153,12 +161,14 @@ def opening_point(
     user's own leads by a random factor.
     """
     count, beams = len(starts) // len(context), min(plan.first_beams, plan.beams)
-    if (pool := Pool(len(problem) // len(context))).size > 1:
+    if (pool := Pool.of(len(problem) // len(context))).size > 1:
         starts = starts[pool.spread(torch.arange(len(starts), device=problem.device))]
     point = field[index := owners(problem, count, pool.size)].point(starts, problem.wavelength)
     if not field.beam.is_chosen:
         return point
-    chance = pool.spread(context.uniform(count, beams, problem.users + 1, draw=5).flatten(0, 1))
+    chance = pool.spread(
+        context.uniform(count, beams, problem.users + 1, draw=Stream.BEAMS).flatten(0, 1)
+    )
     mixes = torch.polar(torch.ones_like(chance[..., 1:]), TURN * chance[..., 1:])
     if beams == problem.users:
         mixes.diagonal(dim1=1, dim2=2).add_(beams * chance[:, :1, 0])

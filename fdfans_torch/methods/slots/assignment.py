@@ -76,8 +76,7 @@ def solved(link: AssignedLink, start: Schedule, gap: float, last_gap: float) -> 
 
 def _budget(link: AssignedLink, schedule: Schedule) -> Tensor:
     """The energy [B, 1] at which estimates are compared: the schedule's own, if it has a price."""
-    program = link.goal.program()
-    priced = (program.energy_price > 0) | program.overhead.isfinite()
+    priced = link.goal.program().prices_energy
     return schedule.spent.where(priced & (schedule.spent > 0), 1.0)[:, None]
 
 

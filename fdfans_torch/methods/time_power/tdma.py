@@ -63,9 +63,8 @@ class Tdma(Access):
         # not give proportionally less, so where energy is priced only infeasibility is proven.
         instant = torch.full_like(link.papr, _INSTANT_PAPR)
         free = link.replace(snr=snr, papr=instant, half_duplex=True, harvest=None)
-        bound, program = self.bound(free, gap) * (1 + _INSTANT_LOSS), link.goal.program()
-        priced = (program.energy_price > 0) | program.overhead.isfinite()
-        return bound.where(~priced | (bound < 0), math.inf)
+        bound = self.bound(free, gap) * (1 + _INSTANT_LOSS)
+        return bound.where(~link.goal.program().prices_energy | (bound < 0), math.inf)
 
 
 TDMA = Tdma()

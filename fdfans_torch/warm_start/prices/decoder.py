@@ -15,9 +15,10 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.search.anchor import first_model
 from fdfans_torch.methods.search.exchange import Places
 from fdfans_torch.methods.search.field import Field
-from fdfans_torch.methods.search.pipeline import exchange, instances_at_once
+from fdfans_torch.methods.search.pipeline import instances_at_once
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import plan_for
+from fdfans_torch.methods.search.rounds import exchange
 from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem

@@ -38,7 +38,7 @@ def _task(problem: Problem, peak: Tensor, snr: Tensor, present: Tensor) -> list[
     received = problem.p_peak[:, None] * peak * senders * share  # W, at best
     return [
         goal.objective.curvature * ones,
-        ((program.energy_price > 0) | program.overhead.isfinite())[:, None] * ones,
+        program.prices_energy[:, None] * ones,
         (required * present.sum(-1, keepdim=True) / snr.log1p()).tanh(),
         has_beams(problem) * ones,
         share,

@@ -5,7 +5,7 @@ import torch
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.plan import Freedom
 from fdfans_torch.methods.search.polish import overrating, polish
-from fdfans_torch.methods.search.population import Population
+from fdfans_torch.methods.search.population import Population, TrustRegion
 from fdfans_torch.model.schemes import SCHEMES
 
 
@@ -27,7 +27,7 @@ def test_the_guard_keeps_the_better_point_and_damps_after_a_loss(small, anchored
     shifted = moved(model, home, home.x + 0.7, home.z)
     merits = [population(problem, model, at, at).scored(0.1)[1].merit for at in (shifted, home)]
     lost = merits[0] < merits[1]
-    kept, found = population(problem, model, shifted, home).guarded(0.1)
+    kept, found = TrustRegion(**vars(population(problem, model, shifted, home))).accepted(0.1)
     assert lost.any() and not lost.all()
     torch.testing.assert_close(found.merit, torch.maximum(*merits))
     torch.testing.assert_close(kept.point.x, home.x.where(lost[:, None], shifted.x))

@@ -1,0 +1,133 @@
+"""The rounds of the search: passes of the exchange, and then stages of the polish.
+
+Each improves all starts in the local model that it is given.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+
+from fdfans_torch.methods.context import Context
+from fdfans_torch.methods.search.aligned import aligned_patterns
+from fdfans_torch.methods.search.exchange import Places, exchange_step
+from fdfans_torch.methods.search.field import Point
+from fdfans_torch.methods.search.jumps import DRAWS, jumps
+from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.plan import SearchPlan, between
+from fdfans_torch.methods.search.polish import overrating, polish, steer
+from fdfans_torch.methods.search.population import Population
+from fdfans_torch.methods.search.regroup import regroup
+from fdfans_torch.methods.search.starts import Stream
+from fdfans_torch.numerics.batch import indices, put
+
+_JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
+_RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
+_PATTERNS = 8  # of phases, that are tried for each aligned start
+
+
+def exchange(
+    model: LocalModel, point: Point, places: Places, plan: SearchPlan, steps: int
+) -> Point:
+    """One pass of the exchange. Any beams follow each step."""
+    for number in range(steps):
+        if number and number % _RENUMBERING == 0:
+            point = model.travel.renumbered(point, places.region)
+        point = exchange_step(model, point, places, plan)
+        point = steer(model, point, plan.beam_steps, plan.tolerance)
+    return point
+
+
+@dataclass(frozen=True)
+class Round(ABC):
+    """One pass or stage."""
+
+    plan: SearchPlan
+    context: Context
+    places: Callable[[float], Places]  # for a lattice's step in wavelengths
+    number: int  # among the passes, or among the stages
+
+    @property
+    @abstractmethod
+    def keeps_model(self) -> bool:
+        """Whether the last local model serves again, which saves a schedule for each start."""
+
+    @abstractmethod
+    def improved(self, starts: Population, model: LocalModel) -> Population:
+        """The starts after this round."""
+
+
+class Pass(Round):
+    """Antennas jump between the places of a lattice, and keep the spacing."""
+
+    @property
+    def keeps_model(self) -> bool:
+        return self.number < self.plan.hoped_passes
+
+    def _aligned(self, model: LocalModel, point: Point, places: Places) -> Point:
+        """The first starts take the best patterns of phases, and their antennas follow."""
+        plan, context = self.plan, self.context
+        count, taken = len(point) // len(context), min(plan.aligned_starts, plan.starts)
+        chance = context.uniform(_PATTERNS * taken, point.channel.shape[1], draw=Stream.PATTERNS)
+        aim = aligned_patterns(model[::count], point[::count], places.channels, chance)
+        index = indices(torch.arange(len(point), device=aim.device) % count < taken)
+        model, some, aim = model[index], point[index], aim[:, :taken].flatten(0, 1)[:, None]
+        some = some.replace(beams=aim @ some.channel.conj() * some.tx[:, None])
+        for _ in range(plan.exchange_steps):
+            some = exchange_step(model, some, places, plan, aim)
+        return put(point, index, steer(model, some, plan.beam_steps, plan.tolerance))
+
+    def improved(self, starts: Population, model: LocalModel) -> Population:
+        plan, point, is_first = self.plan, starts.point, self.number == 0
+        places = self.places(plan.lattice_step(self.number))
+        if is_first and starts.free.beams and plan.aligned_starts and plan.own_starts:
+            point = self._aligned(model, point, places)
+        steps = plan.exchange_steps + plan.opening_steps * is_first
+        point = exchange(model, point, places, plan, steps)
+        point = point.replace(channel=starts.field.at(point.x, point.z)) if plan.precise else point
+        return starts.with_feasible(point)
+
+
+class Stage(Round):
+    """Antennas fill the room that the last stage made. Then roles, new beams, jumps and ascent."""
+
+    @property
+    def keeps_model(self) -> bool:
+        plan = self.plan
+        return plan.kept_model and plan.stages == 1 and plan.passes > plan.hoped_passes
+
+    def _jumped(self, starts: Population, model: LocalModel, point: Point) -> Point:
+        count = len(point) // len(self.context)
+        if (copies := min(self.plan.jump_copies // count, _MOST_COPIES)) < 2 or self.number == 0:
+            return point
+        shape, draw = (count * copies, _JUMP_ROUNDS, *DRAWS), Stream.JUMPS + self.number - 1
+        chance = self.context.uniform(*shape, draw=draw).flatten(0, 1).transpose(0, 1)
+        return jumps(model, point, starts.region, self.plan, chance)
+
+    def improved(self, starts: Population, model: LocalModel) -> Population:
+        plan, number, steps = self.plan, self.number, self.plan.polish_steps
+        point, free, region = starts.point, starts.free, starts.region
+        if number and plan.passes:
+            places = self.places(plan.lattice_step(plan.passes - 1))
+            point = exchange(model, point, places, plan, plan.refill_steps)
+        if free.roles and plan.role_steps:
+            point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
+        beams = between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
+        point = model.renewed(point, round(beams))
+        if not (free.positions and steps):
+            point = steer(model, point, steps or plan.beam_steps, plan.tolerance)
+            return starts.replace(point=point)
+        softness = between(plan.first_softness, plan.last_softness, number, plan.stages)
+        point = model.travel.renumbered(self._jumped(starts, model, point), region)
+        point = polish(model, point, region, softness, steps, plan.tolerance)
+        if number + 1 == plan.stages:  # nothing more is ranked by the point as it is
+            return starts.replace(point=point)
+        point = point if free.beams else point.replace(channel=starts.field.at(point.x, point.z))
+        return starts.replace(point=point, overrating=overrating(model, point, region, softness))
+
+
+def rounds_of(plan: SearchPlan, context: Context, places: Callable[[float], Places]) -> list[Round]:
+    """In the order in which they run."""
+    kinds = ((Pass, plan.passes), (Stage, plan.stages))
+    return [kind(plan, context, places, number) for kind, count in kinds for number in range(count)]
