@@ -152,8 +152,8 @@ def picked(values: Tensor, columns: Tensor) -> Tensor:
 
 def marked_first(mask: Tensor, least: int = 0) -> Tensor:
     """The columns [B, n] that a mask [B, N] marks, in order, and then others as padding."""
-    count = max(int(mask.sum(1).max()), least)
-    return mask.argsort(dim=1, descending=True, stable=True)[:, :count]
+    marks, columns = mask.sort(dim=1, descending=True, stable=True)
+    return columns[:, : max(int(marks.any(0).sum()), least)]
 
 
 def scattered(values: Tensor, columns: Tensor, size: int) -> Tensor:

@@ -71,17 +71,13 @@ def _best(link: AssignedLink, live: Tensor, start: Schedule | None) -> Solved:
     if len(index := indices(found.merit < _loose_bound(simpler, NEARBY_GAP))) == 0:
         return found
     link, simpler, live = link[index], simpler[index], live[index]
-    if simpler.is_plain:
-        given = TDMA.schedule(simpler.plain()).schedule.assigned()
-    else:
-        given = _best(simpler, live, None).schedule
-    own, breadth = found[index], _breadth(link)
-    other = own.replace(schedule=given, merit=link.standing(given))
+    given = TDMA.schedule(simpler.plain()) if simpler.is_plain else _best(simpler, live, None)
+    own, breadth, schedule = found[index], _breadth(link), given.schedule.assigned()
+    other = Solved(schedule, link.standing(schedule), given.multipliers)
     # Mostly it is the same local optimum, and is ahead by a rounding error.
     if len(ahead := indices(other.merit > own.merit + breadth.gap * own.merit.abs())):
-        more = _exact(link[ahead], from_start(link[ahead], given[ahead], live[ahead], breadth))
-        begun = more.replace(schedule=given[ahead], merit=other.merit[ahead])
-        other = put(other, ahead, where(more.merit >= begun.merit, more, begun))
+        more = _exact(link[ahead], from_start(link[ahead], schedule[ahead], live[ahead], breadth))
+        other = put(other, ahead, where(more.merit >= other.merit[ahead], more, other[ahead]))
     return put(found, index, where(other.merit > own.merit, other, own))
 
 

@@ -37,6 +37,7 @@ from fdfans_torch.numerics.batch import (
     in_runs,
     indices,
     marked_first,
+    picked,
     scattered,
     select,
     where,
@@ -249,10 +250,15 @@ def _spare(link: AssignedLink, slot: Tensor) -> Tensor:
     return spare.where(slot > 0, 1.0).amin(1)
 
 
+def _used_slots(schedule: Schedule) -> Tensor:
+    """A mask [B, S] of slot 0 and of the slots that have a user."""
+    none = torch.zeros_like(schedule.time, dtype=torch.bool)
+    return none.scatter_(1, pad(schedule.assignment[0], (1, 0)), True)
+
+
 def _interior(link: AssignedLink, start: Schedule, gap: Tensor) -> Tensor:
     """x near a schedule, with positive times in slot 0 and in its users'. `gap` [B, 1] inside."""
-    (slot, _), papr = start.assignment, link.papr
-    used = torch.zeros_like(start.time).scatter_(1, pad(slot, (1, 0)), 1.0)
+    used, papr = _used_slots(start), link.papr
     levels = start.relative_power / papr[:, None]
     levels = torch.cat((levels.amax(1, True), levels[:, 1:]), 1).minimum(1 - gap)
     least = gap * (start.time * levels).sum(1, True) / levels[:, :1] / used.sum(1, True)
@@ -270,20 +276,19 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     floors = torch.zeros_like(link.snr) if required is None else required
     floors = floors * (NATS_PER_BIT * (1 + RATE_MARGIN))
     live = program.linear + program.logarithmic + program.level + floors > 0
-    start = link.affordable(start.replace(slot=slot * live)).replace(slot=slot)
-    # Slots without a user are left out, which makes each step cheaper.
-    used = torch.zeros_like(start.time, dtype=torch.bool).scatter_(
-        1, pad(slot * live, (1, 0)), True
-    )
-    slots, slot = marked_first(used), (used.cumsum(1) - 1).gather(1, slot * live)
-    inner = Schedule(
-        start.time.gather(1, slots), start.relative_power.gather(1, slots), slot, order
-    )
-    spare, first = _spare(link, slot), torch.full_like(link.papr, gap)
-    point = _interior(link, inner, (spare / 8).clamp(LAST_GAP, gap)[:, None])
+    sending = link.affordable(start.replace(slot=slot * live))
+    spare, first = _spare(link, slot * live), torch.full_like(link.papr, gap)
+    point = _interior(link, sending, (spare / 8).clamp(LAST_GAP, gap)[:, None])
     if link.consumes:
         first = ((spare.relu() / 4) ** (1 / _WIDTH_EXPONENT)).clamp(min(last_gap, gap), gap)
-    exact = ExactRates.of(link, inner, point.chunk(2, 1)[1] > 0)
+    # Slots without a user are left out, which makes each step cheaper.
+    used = _used_slots(sending)
+    slots, renumbered = marked_first(used), (used.cumsum(1) - 1).gather(1, slot * live)
+    point = picked(point.unflatten(1, (2, -1)), slots[:, None])
+    inner = Schedule(
+        sending.time.gather(1, slots), sending.relative_power.gather(1, slots), renumbered, order
+    )
+    exact, point = ExactRates.of(link, inner, point[:, 1] > 0), point.flatten(1)
 
     def fixed_for(program: Program, floors: Tensor, enough: float) -> _Fixed:
         # Steps jam where a slot and what is left to send with vanish together, so R stays above 0.
@@ -314,7 +319,7 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
     off, on = point.chunk(2, 1)
     power = link.papr[:, None] * on / (off + on).clamp(min=TINY)
     time, power = (scattered(each, slots, used.shape[1]) for each in (off + on, power))
-    schedule = start.replace(time=time, relative_power=power)
+    schedule = Schedule(time, power, slot, order)
     common, floor_weights = (
         _of_rates(dual, floors.shape[1]) + pad(floor_weights[:, None], (0, 0, 1, 0))
     ).unbind(1)

@@ -65,7 +65,8 @@ class Receiver:
 
         If w may involve all users of the slot, these are the rows of the inverse.
         """
-        return torch.cholesky_inverse(cholesky_factor(matrix))
+        inverse = inverse_factor(matrix)  # `torch.cholesky_inverse` is wrong in forward mode
+        return inverse.mH @ inverse
 
     def separation(self, gram: Tensor, slot: Tensor, snr: Tensor, order: Tensor) -> Separation:
         """For G [..., K, K], and each user's slot, u and rank of decoding, [..., K] each.
@@ -83,7 +84,9 @@ class Receiver:
         return Separation(rows * rows.diagonal(dim1=-2, dim2=-1).reciprocal()[..., None], noise)
 
 
-def cholesky_factor(matrix: Tensor) -> Tensor:
-    """L [..., K, K]. It is NaN for a matrix that has none."""
+def inverse_factor(matrix: Tensor) -> Tensor:
+    """L⁻¹ [..., K, K] of Cholesky's factor, or NaN for a matrix that has none."""
     factor, failed = torch.linalg.cholesky_ex(matrix)
-    return factor.where(failed[..., None, None] == 0, math.nan)
+    identity = torch.eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
+    inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
+    return inverse.where(failed[..., None, None] == 0, math.nan)

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
-from fdfans_torch.physics.receivers.receiver import Receiver, cholesky_factor
+from fdfans_torch.physics.receivers.receiver import Receiver, inverse_factor
 
 
 def _permuted(matrix: Tensor, index: Tensor) -> Tensor:
@@ -24,7 +23,5 @@ class Sic(Receiver):
     def combiners(self, matrix: Tensor, order: Tensor) -> Tensor:
         """With the last user first, row k of L⁻¹ involves only those who are decoded after k."""
         backwards = order.argsort(dim=-1, stable=True).flip(-1)
-        factor = cholesky_factor(_permuted(matrix, backwards))
-        identity = torch.eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
-        inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
+        inverse = inverse_factor(_permuted(matrix, backwards))
         return _permuted(inverse, backwards.argsort(-1))

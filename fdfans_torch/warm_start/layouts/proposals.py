@@ -60,7 +60,7 @@ def _best(problem: Problem, positions: Tensor, tx: Tensor, request: Request) -> 
     def feasible(layouts: Layout, home: Layout) -> Layout:
         return layouts.replace(positions=region.repaired(layouts.positions, home.positions))
 
-    def leaders(model: LocalModel, layouts: Layout, count: int) -> Tensor:
+    def highest(model: LocalModel, layouts: Layout, count: int) -> Tensor:
         values = model.value_at(model.field.point(layouts, wavelength)).view(len(problem), -1)
         order = values.nan_to_num(-torch.inf).argsort(dim=1, descending=True, stable=True)
         return (order[:, :count] + instances[:, None] * values.shape[1]).flatten()
@@ -69,13 +69,13 @@ def _best(problem: Problem, positions: Tensor, tx: Tensor, request: Request) -> 
     home, model = request.scheme.home(problem)[owners], hoped_model(problem, request.scheme)[owners]
     layouts = home.replace(tx=tx, rx=~tx) if request.regroups else home
     layouts = feasible(layouts.replace(positions=positions.flatten(0, 1).nan_to_num()), home)
-    best = leaders(model, layouts, _POLISHED)
+    best = highest(model, layouts, _POLISHED)
     model, layouts = model[best], layouts[best]
     point = polish(
         model, model.field.point(layouts, wavelength), region, SOFTNESS, _STEPS, _TOLERANCE
     )
     layouts = feasible(point.layout(wavelength), layouts)
-    return layouts[leaders(model, layouts, 1)]
+    return layouts[highest(model, layouts, 1)]
 
 
 @without_autograd

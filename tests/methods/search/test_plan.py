@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.search import pipeline
+from fdfans_torch.methods.search import pipeline, rounds
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import thorough_plan
 from fdfans_torch.methods.search.ranking import leaders
@@ -108,7 +108,7 @@ def test_a_search_in_pieces_gives_the_same_values(small, monkeypatch, preset, ke
 def test_the_local_solver_only_polishes(small, monkeypatch):
     problem = small("multipath", nz=4, box_side_m=0.03)
     best = fd.solve(problem)
-    monkeypatch.delattr(pipeline, "exchange")
+    monkeypatch.delattr(rounds, "exchange")
     from_rest, polished = fd.solve(problem, LOCAL), fd.solve(problem, LOCAL, start=best.allocation)
     assert not polished.provenance["plan"]["own_starts"]
     assert (from_rest.value > from_rest.rest_value).all() and (from_rest.value < best.value).all()

@@ -31,3 +31,16 @@ def test_users_who_do_not_count_change_nothing_and_cost_little():
     assert torch.allclose(weights.gather(1, users), own, rtol=1e-3)
     assert weights.count_nonzero() == users.numel()
     assert work < 2 * least
+
+
+def test_a_start_that_radiates_only_in_an_unused_slot_is_solved_in_any_batch():
+    scheme = SCHEMES["fd_fixed"]
+    problem = fd.Scenario(users=3, harvester="logistic").sample(2)
+    problem = problem.replace(weights=torch.tensor([[1.0, 0.0, 1.0], [1.0, 1.0, 1.0]]))
+    link = evaluate(problem, scheme.home(problem), scheme).link
+    power = torch.tensor([0.0, 0.0, 2.0, 0.0], dtype=torch.float64).expand(2, -1)
+    start = Schedule(torch.full_like(power, 0.25), power)
+    together = link.merit(stationary(link, start).schedule)[0]
+    alone = link[:1].merit(stationary(link[:1], start[:1]).schedule)[0]
+    assert alone > 0
+    assert alone.item() == pytest.approx(together.item(), rel=1e-9)
