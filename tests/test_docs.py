@@ -89,11 +89,14 @@ def test_the_pages_name_every_key_and_choice():
 
 
 def test_the_table_of_keys_is_the_declared_one():
-    rows = [
-        f"| `{name}` | {as_text(getattr(fd.Scenario(), name))} | {key.allowed} | {key.help} |"
-        for name, key in declared(fd.Scenario).items()
-    ]
-    table = "\n".join(rows)
+    def row(name, key):
+        # The limits of numbers are left to --help.
+        allowed = key.allowed.split(", ")[bool(key.number) :]
+        words = ", ".join(word for word in allowed if word not in ("null", "true", "false"))
+        choices = f" {'Or' if key.number else 'One of'}: {words}." if words else ""
+        return f"| `{name}` | {as_text(getattr(fd.Scenario(), name))} | {key.help}{choices} |"
+
+    table = "\n".join(row(*each) for each in declared(fd.Scenario).items())
     assert table in text("docs/settings.md"), f"docs/settings.md needs these rows:\n{table}"
 
 

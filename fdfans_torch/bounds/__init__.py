@@ -1,1 +1,1 @@
-"""Bounds on everything that a scheme allows. docs/model.md has the proofs."""
+"""Bounds on everything that a scheme allows. docs/bounds.md has the proofs."""
