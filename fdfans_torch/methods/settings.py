@@ -98,9 +98,14 @@ def is_local(solver: Solver) -> bool:
     return solver.positions == "gradient"
 
 
-def following(solver: Solver) -> Solver:
+def at_fixed_layout(solver: Solver) -> Solver:
     """The solver of beams, time and power alone."""
     return solver.replace(positions="none", roles="none", plan={}, thorough=False, patience=1)
+
+
+def without_thorough_plan(solver: Solver) -> Solver:
+    """The solver with which no instance goes on by itself, unless the user's plan says so."""
+    return solver.replace(plan={"sensitivity": 1.0, **solver.plan})
 
 
 def solver_record(solver: Solver) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.settings import Solver, following
+from fdfans_torch.methods.settings import Solver, at_fixed_layout
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.joining import marked
 from fdfans_torch.model.problem import Problem, of_users
@@ -105,7 +105,7 @@ def admitted_at(
     problem: Problem, scheme: Scheme, solver: Solver, layout: Layout, typical: Problem | None = None
 ) -> Admitted:
     """At positions and roles that stay as they are. The first trial is of all who could run."""
-    solver, layout = following(solver), Layout(layout.positions, layout.tx, layout.rx)
+    solver, layout = at_fixed_layout(solver), Layout(layout.positions, layout.tx, layout.rx)
     ranks, most = ranks_at(problem, layout, typical)
     best, count = Admitted(ranks < 0, marked(layout) if has_beams(problem) else layout), most
 

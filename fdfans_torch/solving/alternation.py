@@ -21,14 +21,14 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Rounds:
+class Convergence:
     """How the rounds went."""
 
     history: Tensor  # [B, T] merit at the start and after each round
     iterations: Tensor  # [B]
     converged: Tensor  # [B]
 
-    def then(self, later: "Rounds") -> "Rounds":
+    def then(self, later: "Convergence") -> "Convergence":
         """These rounds, and right after each instance's last one those of a later run."""
         iterations = self.iterations + later.iterations
         rounds = torch.arange(int(iterations.max()) + 1, device=iterations.device)
@@ -36,7 +36,7 @@ class Rounds:
         early = self.history[:, rounds.clamp(max=self.history.shape[1] - 1)]
         late = later.history.gather(1, since.clamp(0, later.history.shape[1] - 1))
         converged = later.converged.where(later.iterations > 0, self.converged)
-        return Rounds(early.where(since < 0, late), iterations, converged)
+        return Convergence(early.where(since < 0, late), iterations, converged)
 
 
 def _best_of(found: Candidate, instances: int) -> Candidate:
@@ -59,11 +59,11 @@ class Alternation:
         count, home = len(problem), blocks.scheme.home(problem)
         zeros = (torch.zeros_like(problem.instance_id) for _ in fields(Proposals))
         self.proposals = Proposals(*zeros)
-        self.plans = {"plan": vars(blocks.plan)}  # those that have been used, for the provenance
+        self.plans = blocks.plans  # those that have been used, for the provenance
         given, usable = [home], [is_feasible(problem, start, blocks.scheme) for start in starts]
         for start, feasible in zip(starts, usable, strict=True):
             self.proposals.dropped_starts.add_(~feasible)
-            both = joined([blocks.admitted(_masks(start)), home])
+            both = joined([blocks.with_allowed_beams(_masks(start)), home])
             given.append(where(feasible, both[:count], both[count:]))
         found, split = blocks.opening(given), count * len(given)
         self.home, self.incumbent = found[:count], _best_of(found[:split], count)
@@ -106,7 +106,7 @@ class Alternation:
             return new
         return self._take(index[new], blocks[new].follow(_masks(layout[new])))
 
-    def run(self, first: int = 0, chosen: Tensor | bool = True) -> Rounds:
+    def run(self, first: int = 0, chosen: Tensor | bool = True) -> Convergence:
         """Alternate until each of the `chosen` [B] gains too little, or the rounds run out."""
         blocks, solver = self.blocks.in_order, self.blocks.solver
         restarts = self.blocks.plan.restarts
@@ -131,9 +131,9 @@ class Alternation:
             if not running.any():
                 break
         self._first = None
-        return Rounds(torch.stack(history, 1), iterations, ~running)
+        return Convergence(torch.stack(history, 1), iterations, ~running)
 
-    def run_all(self) -> Rounds:
+    def run_all(self) -> Convergence:
         """A thorough search goes on from the usual answer, and so is never worse."""
         rounds, usual = self.run(), self.blocks
         # Later rounds are numbered on from the limit, so that random methods get new numbers.
@@ -142,7 +142,7 @@ class Alternation:
             rounds = rounds.then(self._run_thorough(2 * limit, sensitive))
         return rounds.then(self._run_thorough(limit)) if usual.solver.thorough else rounds
 
-    def _run_thorough(self, first: int, chosen: Tensor | bool = True) -> Rounds:
+    def _run_thorough(self, first: int, chosen: Tensor | bool = True) -> Convergence:
         usual, self.blocks = self.blocks, self.blocks.thorough()
         self.plans[THOROUGH_PLAN] = vars(self.blocks.plan)
         rounds, self.blocks = self.run(first, chosen), usual

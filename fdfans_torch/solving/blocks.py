@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -17,7 +17,7 @@ from fdfans_torch.methods.registry import TIME_POWER
 from fdfans_torch.methods.search.anchor import sensitivity
 from fdfans_torch.methods.search.pipeline import converged, search
 from fdfans_torch.methods.search.plan import ONE_CHANNEL, Freedom, Sampling, SearchPlan
-from fdfans_torch.methods.search.planning import local_plan, plan_for, thorough_plan
+from fdfans_torch.methods.search.planning import local_plan, plan_for, resting_plan, thorough_plan
 from fdfans_torch.methods.settings import Solver, is_local, layout_methods
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.constraints import layout_feasible
@@ -41,8 +41,7 @@ class Blocks(Batch):
     free: Freedom  # what the built-in search may change
     plan: SearchPlan
     methods: dict[str, LayoutMethod]  # by block: those that are not the built-in search
-    # For the roles at rest, where moving has a cost. Roles that suit a move may not suit none.
-    resting_plan: SearchPlan | None = None
+    resting: SearchPlan | None = None  # any `resting_plan`
 
     @classmethod
     def of(
@@ -57,10 +56,16 @@ class Blocks(Batch):
         if not free.beams:
             methods.pop("beams", None)
         planner = local_plan if free.positions and is_local(solver) else plan_for
-        plan = planner(problem, free, sampling)
-        may_rest = free.positions and free.roles and problem.travel_per_block
-        resting = plan_for(problem, free._replace(positions=False), sampling) if may_rest else None
-        return cls(problem, scheme, solver, free, plan.replace(**solver.plan), methods, resting)
+        plan = planner(problem, free, sampling).replace(**solver.plan)
+        return cls(
+            problem, scheme, solver, free, plan, methods, resting_plan(problem, free, sampling)
+        )
+
+    @property
+    def plans(self) -> dict[str, dict[str, Any]]:
+        """Those that every instance is searched with, for the provenance."""
+        plans = {"plan": self.plan, "resting_plan": self.resting}
+        return {name: vars(plan) for name, plan in plans.items() if plan is not None}
 
     def thorough(self) -> Self:
         """With a wider plan. The user's keys hold, unless they leave it nothing to widen."""
@@ -98,14 +103,14 @@ class Blocks(Batch):
             is_patient=self.solver.patience > 1,
         )
 
-    def admitted(self, layout: Layout) -> Layout:
+    def with_allowed_beams(self, layout: Layout) -> Layout:
         """Beside a user's beam method, nothing else may bring beams."""
         return without_beams(layout) if "beams" in self.methods else layout
 
     def _propose(self, found: Candidate, opening: bool, number: int, name: str) -> Layout:
         context = self.context(opening, number, found)
         layout = self.methods[name](self.problem, found.allocation(self.problem), context)
-        return layout if name == "beams" else self.admitted(layout)
+        return layout if name == "beams" else self.with_allowed_beams(layout)
 
     def opening(self, given: Sequence[Layout]) -> Candidate:
         """The starts [B] each, and after them the built-in search's finalists if it comes first.
@@ -130,10 +135,10 @@ class Blocks(Batch):
 
     def at_rest(self, home: Layout) -> list[Layout]:
         """The finalists of a search in which no antenna moves, if staying may be best."""
-        if self.resting_plan is None:
+        if self.resting is None:
             return []
-        resting = self.replace(free=self.free._replace(positions=False))
-        return [resting.finalists(home, [], self.resting_plan, 0)]
+        blocks = self.replace(free=self.free._replace(positions=False))
+        return [blocks.finalists(home, [], self.resting, 0)]
 
     def search(self, found: Candidate, opening: bool, number: int) -> Layout:
         """The built-in search's finalists. A later round only goes on from the answer."""

@@ -4,10 +4,9 @@ This file never sees the true channel: it is given only what `model/knowledge/` 
 Instances that know the same, such as the draws of one site, share one search.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -15,36 +14,19 @@ from torch import Tensor
 from fdfans_torch.methods.search.plan import Sampling
 from fdfans_torch.methods.search.planning import sample_count
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.settings import Solver, is_local
-from fdfans_torch.model.allocation import Allocation, Layout, Proposals, joined_provenance
+from fdfans_torch.methods.settings import Solver, is_local, without_thorough_plan
+from fdfans_torch.model.allocation import Allocation, Layout, joined_provenance
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem, of_users, site_ids
 from fdfans_torch.numerics.batch import Batch, columns_of, indices
 from fdfans_torch.solving.admission import admitted_at, among, only, ranks_at
 from fdfans_torch.solving.alternation import Alternation
 from fdfans_torch.solving.blocks import Blocks
+from fdfans_torch.solving.layout_sources import Foreseen
 from fdfans_torch.solving.sampled_blocks import SampledBlocks
 from fdfans_torch.solving.task import Task
 
 Candidates = Callable[[Problem], Sequence[Layout]]
-
-
-@dataclass(frozen=True, eq=False)
-class Foreseen(Batch):
-    """The layouts of B instances, without beams, and how their search went."""
-
-    layout: Layout
-    proposals: Proposals
-    converged: Tensor  # [B]
-    plans: Mapping[str, Any]  # for the provenance
-
-    @classmethod
-    def of(cls, search: Alternation) -> Self:
-        """Run a search to its end."""
-        converged, found = search.run_all().converged, search.incumbent.layout
-        return cls(
-            Layout(found.positions, found.tx, found.rx), search.proposals, converged, search.plans
-        )
 
 
 def samples_for(solver: Solver, known: Problem) -> int:
@@ -69,10 +51,8 @@ def _blocks(task: Task, known: Problem, count: int) -> Blocks:
     knowledge, rules = knowledge_of(known), (_drawn(task, 1, known), task.scheme, task.solver)
     if knowledge.is_certain(known):
         return Blocks.of(*rules)
-    blocks, draw = (
-        Blocks.of(*rules, Sampling(count, knowledge.is_typical(known))),
-        partial(_drawn, task, count),
-    )
+    blocks = Blocks.of(*rules, Sampling(count, knowledge.is_typical(known)))
+    draw = partial(_drawn, task, count)
     return SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool.of(count))
 
 
@@ -95,7 +75,7 @@ def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candid
     problem, home = task.assumed(task.enforcing(typical)), task.scheme.home(typical)
     count = admitted_at(problem, task.scheme, solver, home).count
     users = (ranks_at(problem, home)[0] <= count[:, None]) & known.user_mask
-    task = task.replace(solver=solver.replace(plan={"sensitivity": 1.0, **solver.plan}))
+    task = task.replace(solver=without_thorough_plan(solver))
 
     def search(index: Tensor, chosen: Tensor) -> Foreseen:
         some = of_users(only(known, users)[index], chosen)

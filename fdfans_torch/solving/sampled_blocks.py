@@ -48,9 +48,8 @@ class SampledBlocks(Blocks):
         self, base: Layout, given: Sequence[Layout], plan: SearchPlan, number: int
     ) -> Layout:
         samples, context = self.draw(self.known), self.context(number=number)
-        found = search(
-            samples, self._shared(base), [*map(self._shared, given)], plan, self.free, context
-        )
+        base, *given = map(self._shared, (base, *given))
+        found = search(samples, base, given, plan, self.free, context, self.pool)
         return self._shared(found.layout)
 
     def follow(self, layout: Layout, start: Scheduled | None = None) -> Candidate:

@@ -22,13 +22,14 @@ from fdfans_torch.numerics.kernels import budget_for, compiler_works, own_modes
 from fdfans_torch.numerics.tracking import require_untransformed
 from fdfans_torch.solving.envelope import stationary_beams, with_slopes
 from fdfans_torch.solving.foresight import Candidates, Foresight
+from fdfans_torch.solving.layout_sources import FromStarts
+from fdfans_torch.solving.one_batch import allocate_batch, solve_batch
 from fdfans_torch.solving.refusals import (
     require_differentiable,
     require_everyone_served,
     require_solvable,
 )
 from fdfans_torch.solving.serving import serve_most
-from fdfans_torch.solving.stages import allocate_batch, solve_batch
 from fdfans_torch.solving.task import Task
 from fdfans_torch.support.errors import InputError, require_type
 from fdfans_torch.support.progress import asked_bar
@@ -75,6 +76,11 @@ def _candidates(problem: Problem, start: Start | None, scheme: Scheme) -> list[L
     return [widened(problem, candidate, scheme) for candidate in given]
 
 
+def _none(problem: Problem) -> list[Layout]:
+    """The candidates without a starter."""
+    return []
+
+
 def _known(problem: Problem, design: Problem | None, scheme: Scheme) -> Problem | None:
     """What the layout knows, if that is less than beams, time and power do."""
     if not (knowledge := knowledge_of(problem)).is_partial:
@@ -116,18 +122,16 @@ def solve_batches(
     starts, size = _candidates(exact, start, definition), int(solver.batch_size)
     name = starter.name if starter else f"{len(starts)} given" if starts else None
     task = Task(exact, design, definition, solver, precision, {"design": source, "start": name})
-    # A starter must not see more of the channel than the search does.
-    known, more = (
-        _known(problem, design, definition),
-        starter.candidates if starter else lambda _: (),
-    )
+    known, more = _known(problem, design, definition), starter.candidates if starter else _none
+    solve_one = serve_most if task.serves_most else solve_batch
     for part in (slice(first, first + size) for first in range(0, len(exact), size)):
         some, given = task[part], [start[part] for start in starts]
-        if known is None:
-            given += more(some.design or some.problem)
         with own_modes(exact.device, compiled=solver.compile is True):
-            begun = given if known is None else foresight.layouts(some, known[part], given, more)
-            solution = (serve_most if task.serves_most else solve_batch)(some, begun)
+            # A starter must not see more of the channel than the search does.
+            if known is None:
+                solution = solve_one(some, FromStarts([*given, *more(some.design or some.problem)]))
+            else:
+                solution = solve_one(some, foresight.layouts(some, known[part], given, more))
         yield solution
 
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.bounds.upper import within_reach
+from fdfans_torch.methods.access import Multipliers
 from fdfans_torch.methods.candidate import Candidate, access_of
 from fdfans_torch.methods.settings import Solver
 from fdfans_torch.model.allocation import Solution
@@ -16,6 +17,7 @@ from fdfans_torch.model.metrics import metrics_of
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.objectives.goal import Goal
 from fdfans_torch.physics.beams import BEAMS
 
 # Rounding a result to float32 must leave its required rates met.
@@ -33,11 +35,10 @@ class Task(Batch):
     solver: Solver
     precision: torch.dtype  # to which the result will be rounded
     origin: Mapping[str, str | None]  # of the design and the start, for the provenance
-    admitted: Tensor | None = None  # [B, K] the users to serve, where not all can run
 
     @property
     def serves_most(self) -> bool:
-        """Whether it is to choose those. Enforced rates are instead shared by all users."""
+        """Whether it is to choose who runs. Enforced rates are instead shared by all users."""
         return self.problem.serve_most and goal_of(self.problem).required is None
 
     @property
@@ -45,11 +46,18 @@ class Task(Batch):
         """The multiple of the required rates that the search aims at."""
         return self.problem.rate_margin * (1 + _RATE_MARGINS[self.precision])
 
+    def wanted(self, problem: Problem) -> Tensor:
+        """[B, K] the users who count."""
+        return problem.user_mask & (problem.weights + problem.required_rates > 0)
+
+    def searched(self) -> Problem:
+        """The problem that the search is given."""
+        return self.aimed_at()
+
     def enforcing(self, problem: Problem | None = None) -> Problem:
         """As `aimed_at`, but every user who counts must run, and so has a required rate."""
         problem = problem or self.design or self.problem
-        wanted = problem.user_mask & (problem.weights + problem.required_rates > 0)
-        wanted = wanted if self.admitted is None else self.admitted
+        wanted = self.wanted(problem)
         required = problem.required_rates.clamp(min=_ANY_RATE * problem.bandwidth) * wanted
         goal = {"weights": problem.weights * wanted, "required_rates": required}
         return self.aimed_at(problem.replace(**goal, enforce_rates=True))
@@ -85,3 +93,37 @@ class Task(Batch):
         gains = gains_of(self.problem, found.layout)
         link = access_of(self.problem).link(self.problem, found.layout, self.scheme, gains)
         return found.replace(link=link, rates=link.rates(found.scheduled.schedule))
+
+    def searches_own_goal(self, goal: Goal) -> bool:
+        """Whether the search has the true channel and goal, and so has a bound that holds."""
+        raises_rates = goal.required is not None and self.rate_margin > 1
+        return self.design is None and goal.objective.is_exact and not raises_rates
+
+    def history(self, merits: Tensor, value: Tensor) -> Tensor:
+        """That of the result [B, T], from the search's own and the final value [B]."""
+        return merits
+
+
+@dataclass(frozen=True, eq=False)
+class AdmittedTask(Task):
+    """Not all users can run. The search holds the rates of some, and the value is still of all."""
+
+    admitted: Tensor  # [B, K]
+
+    def wanted(self, problem: Problem) -> Tensor:
+        return self.admitted
+
+    def searched(self) -> Problem:
+        return self.enforcing()
+
+    def scored(self, found: Candidate) -> Candidate:
+        """The search's multipliers are those of another program, so only their weights stay."""
+        multipliers = Multipliers.linear(found.scheduled.multipliers.weights)
+        scheduled = found.scheduled.replace(multipliers=multipliers)
+        return super().scored(found).replace(scheduled=scheduled)
+
+    def searches_own_goal(self, goal: Goal) -> bool:
+        return False
+
+    def history(self, merits: Tensor, value: Tensor) -> Tensor:
+        return value[:, None].expand_as(merits)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel
-from fdfans_torch.methods.search.sampled import Sampled
+from fdfans_torch.methods.search.places import LatticeChannels
 from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.numerics.kernels import in_pieces
 from fdfans_torch.physics.channel import TURN
@@ -23,7 +23,7 @@ _SAME_PATTERN = 0.9  # the cosine between two c
 
 
 def _amplitudes(patterns: Tensor, parts: Tensor) -> Tensor:
-    """The mean of v·h under the density, [B, T, K], for c [B, T, K] and `Sampled.parts`."""
+    """The mean of v·h under the density, [B, T, K], for c [B, T, K] and `LatticeChannels.parts`."""
     real, imaginary = patterns.real.float(), patterns.imag.float()
     rows = torch.cat((torch.cat((real, imaginary), 2), torch.cat((imaginary, -real), 2)), 1)
     weights = (rows @ parts).unflatten(1, (2, -1))
@@ -33,7 +33,9 @@ def _amplitudes(patterns: Tensor, parts: Tensor) -> Tensor:
     return sums[:, 0] + 1j * sums[:, 1]
 
 
-def aligned_patterns(model: LocalModel, point: Point, channels: Sampled, chance: Tensor) -> Tensor:
+def aligned_patterns(
+    model: LocalModel, point: Point, channels: LatticeChannels, chance: Tensor
+) -> Tensor:
     """c [B, T, K] from random phases `chance`, the best first and repeated ones last.
 
     The model and the point are those of one start of each instance.

@@ -11,39 +11,18 @@ One step of this local search, for all candidates together:
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.field import Field, Point
-from fdfans_torch.methods.search.lattice import Lattice, lattice_of
+from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel, Prices
 from fdfans_torch.methods.search.peaks import BARRED, best_peaks
+from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import SearchPlan
-from fdfans_torch.methods.search.sampled import Sampled, Worth
-from fdfans_torch.model.problem import Problem
-from fdfans_torch.numerics.batch import map_tensors
-
-
-class Places(NamedTuple):
-    """Where the antennas may go."""
-
-    lattice: Lattice
-    channels: Sampled
-    region: Region
-    both_roles: bool  # whether every antenna both sends and receives
-
-    @classmethod
-    def of(cls, problem: Problem, step: float, both_roles: bool = False, samples: int = 1) -> Self:
-        """They serve any number of starts of each instance, whose samples lie side by side."""
-        lattice = lattice_of(problem.array, problem.wavelength, step, problem.device)
-        field, tiles = Field.of(problem, torch.float32), (lattice.x.tiles, lattice.z.tiles)
-        channels = Sampled.on_tiles(field.sources, *tiles, phases=field.phases)
-        channels = map_tensors(channels, lambda each: each.view(-1, samples, *each.shape[2:]))
-        return cls(lattice, channels, Region.of(problem), both_roles)
 
 
 class _Offers(NamedTuple):
@@ -51,7 +30,7 @@ class _Offers(NamedTuple):
 
     numbers: Tensor  # [C, 2, P] in the lattice
     worth: Tensor  # [C, 2, P] to first order
-    reach: Tensor  # [C, P, M] 1 where an antenna can take the offer of its role, or else 0
+    allowed: Tensor  # [C, P, M] 1 where an antenna can take the offer of its role, or else 0
     own: Tensor  # [C, M] the worth of the antennas' own places
 
 
@@ -87,7 +66,8 @@ def _first_order_picks(
     """Each antenna's pick [C, M], and the gains [C, P, M]: an offer's worth less its own."""
     role = point.tx.float()[:, None]
     gains = torch.baddbmm(-offers.own[:, None], offers.worth.mT, torch.cat((1 - role, role), 1))
-    gains = model.travel.net_gains(gains, point, offers.numbers, places.lattice).mul_(offers.reach)
+    gains = model.travel.net_gains(gains, point, offers.numbers, places.lattice)
+    gains.mul_(offers.allowed)
     return _queued(gains, offers.numbers, point.tx > 0, offers.own), gains
 
 
@@ -113,7 +93,8 @@ def _exact_picks(
     x, z = (by_role(at[..., None]) for at in places.lattice.coordinates(numbers))
     moved = point.replace(x=point.x.lerp(x, alone[:, None]), z=point.z.lerp(z, alone[:, None]))
     after = model.net(model.value(sums, model.coupling(moved)), moved)
-    gains = (after - model.net(prices.value, point)).permute(2, 0, 1).nan_to_num(0.0) * offers.reach
+    gains = (after - model.net(prices.value, point)).permute(2, 0, 1).nan_to_num(0.0)
+    gains = gains * offers.allowed
     return gains.argmax(1), gains
 
 
@@ -169,17 +150,15 @@ def exchange_step(
     worth, by_coupling = model.worth(prices), prices.by_coupling[:, None, None]
     own = torch.linalg.vecdot(worth.at(point.channel) + by_coupling * leaks, roles, dim=1)
     own = model.pool.mean(own).float()
-    if places.both_roles:  # all antennas use the map of TX
-        rows = torch.cat([rows for _, rows in worth.coherent()] or [worth.weights], 1)
-        worth = Worth(worth.prices.sum(1, keepdim=True).expand_as(worth.prices), rows, rows[:, :0])
+    worth = worth.in_both_roles() if places.both_roles else worth
     weights = roles.flip(1) * model.pool.mean(by_coupling)
-    numbers, offered = best_peaks(model, worth, weights, point, places[:3], plan.offers)
+    numbers, offered = best_peaks(model, worth, weights, point, places, plan.offers)
 
-    reach = places.lattice.reach(numbers) * (offered > -BARRED / 2)[..., None]
-    reach = model.travel.allowed(reach, numbers, places.lattice)
-    reach = reach[:, 0].lerp(reach[:, 1], point.tx.float()[:, None])
+    allowed = places.lattice.in_boxes(numbers) * (offered > -BARRED / 2)[..., None]
+    allowed = model.travel.allowed(allowed, numbers, places.lattice)
+    allowed = allowed[:, 0].lerp(allowed[:, 1], point.tx.float()[:, None])
     choose, count = _exact_picks if plan.exact_moves else _first_order_picks, numbers.shape[2]
-    pick, gains = choose(model, point, prices, places, _Offers(numbers, offered, reach, own))
+    pick, gains = choose(model, point, prices, places, _Offers(numbers, offered, allowed, own))
     chosen = pick.clamp(max=count - 1)
     gain = gains.gather(1, chosen[:, None])[:, 0].where(pick < count, 0.0)
     picked = numbers.flatten(1).gather(1, chosen + count * (point.tx > 0))

@@ -1,7 +1,8 @@
 """The users' channels as the search sees them, and a layout as a point among them.
 
-Tensors hold C candidates. Lengths are in wavelengths, and each user's channel is scaled to about 1.
-Without chosen beams or shared slots the phase does not count, and a "channel" is the real |h|².
+Tensors have C rows, one for each layout and each of its samples. Lengths are in wavelengths,
+and each user's channel is scaled to about 1. Without chosen beams or shared slots the phase does
+not count, and a "channel" is the real |h|².
 """
 
 from collections.abc import Callable

@@ -18,7 +18,7 @@ class Axis(NamedTuple):
     """The lattice along x or z."""
 
     tiles: Tensor  # [tiles, an even number of points] coordinates
-    reach: Tensor  # [points, M] 1 where an antenna may stand at that coordinate
+    in_box: Tensor  # [points, M] 1 where an antenna may stand at that coordinate
     zones: int  # equal parts, each at least one box wide
     crowd: int  # how many points on either side of one are within the spacing
     window: int  # how many points can be within the spacing of one antenna
@@ -28,11 +28,11 @@ class Axis(NamedTuple):
     def points(self) -> Tensor:
         return self.tiles.flatten()
 
-    def near(self, at: Tensor, reach: float) -> Tensor:
-        """The points [..., `window`] within reach of coordinates [...], or else the last before."""
+    def near(self, at: Tensor, distance: float) -> Tensor:
+        """The points [..., `window`] within a distance of coordinates [...], or the last before."""
         points, order = self.ascending
-        first = torch.bucketize(at - reach, points, right=True)[..., None]
-        last = torch.bucketize(at + reach, points).sub_(1).clamp_(min=0)[..., None]
+        first = torch.bucketize(at - distance, points, right=True)[..., None]
+        last = torch.bucketize(at + distance, points).sub_(1).clamp_(min=0)[..., None]
         return order[(first + torch.arange(self.window, device=at.device)).clamp_(max=last)]
 
 
@@ -44,22 +44,22 @@ class Lattice(NamedTuple):
     outside: Tensor  # the places that lie in no box
 
     def _cells(self, numbers: Tensor) -> tuple[Tensor, Tensor]:
-        return numbers % len(self.x.reach), numbers // len(self.x.reach)
+        return numbers % len(self.x.in_box), numbers // len(self.x.in_box)
 
     def coordinates(self, numbers: Tensor) -> tuple[Tensor, Tensor]:
         """x and z of the places [...]."""
         column, row = self._cells(numbers)
         return self.x.points[column], self.z.points[row]
 
-    def near(self, x: Tensor, z: Tensor, reach: float) -> Tensor:
-        """The places [C, n] that are nearer than `reach` to an antenna [C, M] along both axes."""
-        rows = self.z.near(z, reach) * len(self.x.reach)
-        return (rows[..., None] + self.x.near(x, reach)[..., None, :]).flatten(1)
+    def near(self, x: Tensor, z: Tensor, distance: float) -> Tensor:
+        """The places [C, n] that are nearer than that to an antenna [C, M] along both axes."""
+        rows = self.z.near(z, distance) * len(self.x.in_box)
+        return (rows[..., None] + self.x.near(x, distance)[..., None, :]).flatten(1)
 
-    def reach(self, numbers: Tensor) -> Tensor:
+    def in_boxes(self, numbers: Tensor) -> Tensor:
         """[..., M]: 1 for each antenna that may stand at the places [...]."""
         column, row = self._cells(numbers.flatten())
-        found = self.x.reach.index_select(0, column).mul_(self.z.reach.index_select(0, row))
+        found = self.x.in_box.index_select(0, column).mul_(self.z.in_box.index_select(0, row))
         return found.view(*numbers.shape, -1)
 
 
@@ -70,7 +70,7 @@ def lattice_of(
 ) -> Lattice:
     """With points about `step` apart, and on the ports if there are any."""
     x, z = (_axis(array, wavelength, axis, step, device) for axis in (0, 1))
-    return Lattice(x, z, indices((z.reach.amax(1)[:, None] * x.reach.amax(1)).flatten() == 0))
+    return Lattice(x, z, indices((z.in_box.amax(1)[:, None] * x.in_box.amax(1)).flatten() == 0))
 
 
 def _axis(
@@ -98,16 +98,16 @@ def _axis(
     # A run ends on its last box's edge. The points that only fill its last tile lie beyond.
     ends = lasts[:, None] + (along - along[count - 1]).relu()
     points = (firsts[:, None] + along).minimum(ends).view(-1, 1)
-    reach = (points > low - _ROUNDING) & (points < high + _ROUNDING)
+    in_box = (points > low - _ROUNDING) & (points < high + _ROUNDING)
     if port:
-        reach &= (points - rest - ((points - rest) / port).round() * port).abs() < _ROUNDING
+        in_box &= (points - rest - ((points - rest) / port).round() * port).abs() < _ROUNDING
     crowd = min(math.ceil(array.min_spacing / wavelength / step - _ROUNDING), count) - 1
     shared = len(firsts) == 1 and array.size > 1
     ascending, order = points.flatten().sort(stable=True)
     ends = torch.bucketize(ascending + (2 * array.min_spacing / wavelength - _ROUNDING), ascending)
     return Axis(
         points.view(len(firsts) * tiles, -1),
-        reach.float(),
+        in_box.float(),
         len(firsts) * zones,
         crowd * shared,
         max(1, int((ends - order.sort().values).max())),

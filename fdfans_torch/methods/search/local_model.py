@@ -14,11 +14,10 @@ from torch import Tensor
 
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.search.sampled import Worth
-from fdfans_torch.methods.search.slot_utility import SlotUtility
 from fdfans_torch.methods.search.travel import Travel
 from fdfans_torch.methods.search.uplink import Uplink, UplinkSlopes
 from fdfans_torch.methods.search.utility import Utility
+from fdfans_torch.methods.search.worth import Worth
 from fdfans_torch.numerics.batch import Batch
 from fdfans_torch.physics.beams.beam import Downlink
 from fdfans_torch.physics.coupling import SelfInterference
@@ -40,9 +39,9 @@ class Prices(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LocalModel(Batch, ABC):
-    """What stays fixed while the antennas move, for C candidates."""
+    """What stays fixed while the antennas move, for C rows."""
 
-    utility: Utility | SlotUtility
+    utility: Utility
     uplink: Uplink
     travel: Travel
     pool: Pool
@@ -108,13 +107,6 @@ class LocalModel(Batch, ABC):
         The n antennas have these channels [C, K, n] and weights [C, R, n].
         """
         return self.uplink.with_sums(self.own_sums(channel, beams, tx, rx), channel, rx)
-
-    def by_received(self, prices: Prices, point: Point) -> Tensor:
-        """Half of the uplink's part of `by_channel`, for a complex channel."""
-        by_sum, combiners = prices.uplink[1:3]
-        if combiners.shape[1] == 0:
-            return (by_sum[..., None] * point.rx[:, None]) * point.channel
-        return combiners.mH @ combiners @ point.channel * point.rx[:, None]
 
     @abstractmethod
     def own_sums(self, channel: Tensor, beams: Tensor, tx: Tensor, rx: Tensor) -> Tensor:

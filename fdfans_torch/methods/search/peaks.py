@@ -4,17 +4,18 @@ A free place is a peak if no free place within the spacing is worth more. Two pe
 conflict, and all can be taken at once, as in Luby's method for an independent set.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.lattice import Lattice
 from fdfans_torch.methods.search.local_model import LocalModel
-from fdfans_torch.methods.search.sampled import Sampled, Worth
+from fdfans_torch.methods.search.places import LatticeChannels, Places
+from fdfans_torch.methods.search.travel import Travel
+from fdfans_torch.methods.search.worth import Worth
 from fdfans_torch.numerics.batch import map_tensors
 from fdfans_torch.numerics.kernels import in_pieces
 
@@ -59,42 +60,46 @@ def _best(maps: Tensor, lattice: Lattice, count: int) -> Peaks:
     return Peaks(((firsts + pair) * (2 * width) + line).flatten(2), worth.flatten(2))
 
 
+def _joined_starts(values: Tensor) -> Tensor:
+    return values.flatten(0, 1)
+
+
 def best_peaks(
-    model: LocalModel,
-    worth: Worth,
-    leaks: Tensor,
-    point: Point,
-    places: tuple[Lattice, Sampled, Region],
-    offers: int,
+    model: LocalModel, worth: Worth, leaks: Tensor, point: Point, places: Places, offers: int
 ) -> Peaks:
     """About `offers` for each role. All zones have as many, so each antenna reaches some.
 
     `leaks` [C, 2, M] are the weights of the self-interference, as `add_potential` takes them.
     """
-    (lattice, channels, region), pool = places, model.pool
-    starts = len(point) // len(channels) // pool.size
+    lattice, channels, region, pool = places.lattice, places.channels, places.region, model.pool
+    count, points = len(point) // len(channels) // pool.size, (lattice.x.points, lattice.z.points)
 
-    def of_some(x: Tensor, z: Tensor, leaks: Tensor, near: Tensor, *rest: Any) -> Peaks:
-        x, z, leaks, near = (each.flatten(0, 1) for each in (x, z, leaks, near))
-        maps, points = Sampled.maps(*rest[1:]), (lattice.x.points, lattice.z.points)
-        grid = maps.unflatten(2, (len(points[1]), -1))
+    def of_instances(
+        x: Tensor,
+        z: Tensor,
+        leaks: Tensor,
+        near: Tensor,
+        travel: Travel,
+        channels: LatticeChannels,
+        worth: Worth,
+    ) -> Peaks:
+        """From [B, S, ...], for S starts of each of some instances."""
+        x, z, leaks, near, travel = map_tensors((x, z, leaks, near, travel), _joined_starts)
+        maps = channels.maps(worth)
+        grid = maps.unflatten(2, (len(lattice.z.points), -1))
         model.interference.add_potential(grid, x, z, leaks, *points, region.spacing)
-        map_tensors(rest[0], lambda each: each.flatten(0, 1)).bar(grid, lattice, -BARRED)
+        travel.bar(grid, lattice, -BARRED)
         maps.index_fill_(2, lattice.outside, -BARRED)
         maps.scatter_(2, near[:, None].expand(-1, 2, -1), -BARRED)
         found = _best(_only_peaks(grid, lattice), lattice, offers)
-        return Peaks(*(each.unflatten(0, (-1, starts)) for each in found))
+        return map_tensors(found, lambda each: each.unflatten(0, (-1, count)))
 
-    def by_instance(rows: Tensor) -> Tensor:
-        return pool.first(rows).unflatten(0, (-1, starts))
-
-    x, z, leaks = map(by_instance, (point.x, point.z, leaks))
-    near = lattice.near(x.flatten(0, 1), z.flatten(0, 1), region.least_distance)
-    parts = (pool.weighted(*each) for each in zip(worth, (1, 0.5, 0.5), strict=True))
-    worth = Worth(*(each.unflatten(0, (len(channels), starts, pool.size)) for each in parts))
-    travel, elements = map_tensors(model.travel, by_instance), starts * channels.gains.shape[3]
-    arguments = x, z, leaks, near.unflatten(0, (-1, starts)), travel, channels, worth
-    numbers, values = in_pieces(of_some, elements, *arguments)
+    x, z, leaks, travel = map_tensors((point.x, point.z, leaks, model.travel), pool.first)
+    near = lattice.near(x, z, region.least_distance)
+    starts = map_tensors((x, z, leaks, near, travel), lambda each: each.unflatten(0, (-1, count)))
+    shape, elements = (len(channels), count, pool.size), count * channels.gains.shape[3]
+    worth = map_tensors(worth.in_mean(pool), lambda each: each.unflatten(0, shape))
+    numbers, values = in_pieces(of_instances, elements, *starts, channels, worth)
     values, order = values.flatten(0, 1).sort(dim=2, descending=True, stable=True)
     numbers, values = numbers.flatten(0, 1).gather(2, order), values.clamp_(min=-BARRED)
     return Peaks(pool.spread(numbers), pool.spread(values))

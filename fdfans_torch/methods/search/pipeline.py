@@ -20,25 +20,24 @@ from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import FINAL_SMOOTHING, first_model, model_around
-from fdfans_torch.methods.search.exchange import Places
+from fdfans_torch.methods.search.anchor import first_model, model_around
+from fdfans_torch.methods.search.anchoring import FINAL_SMOOTHING
 from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.lattice import lattice_of
-from fdfans_torch.methods.search.phase_steps import formed_beams
-from fdfans_torch.methods.search.plan import Freedom, SearchPlan, between
-from fdfans_torch.methods.search.polish import polish, steer
-from fdfans_torch.methods.search.pool import Pool
+from fdfans_torch.methods.search.places import Places
+from fdfans_torch.methods.search.plan import Freedom, SearchPlan
+from fdfans_torch.methods.search.polish import steer
+from fdfans_torch.methods.search.pool import ONE_SAMPLE, Pool
 from fdfans_torch.methods.search.population import Population, TrustRegion
 from fdfans_torch.methods.search.ranking import Ranking
 from fdfans_torch.methods.search.rounds import rounds_of
-from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
+from fdfans_torch.methods.search.starts import all_starts, opening_point
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem, beam_of
 from fdfans_torch.model.schemes import Scheme
 from fdfans_torch.model.traits import has_phases, shares_slots
 from fdfans_torch.numerics.batch import Batch, in_runs, indices, put
 from fdfans_torch.numerics.kernels import budget_for, without_autograd
-from fdfans_torch.physics.beams.beam import Beam
 from fdfans_torch.support.limits import require_lattice
 from fdfans_torch.support.progress import show_step
 
@@ -47,7 +46,6 @@ _START_NUMBERS = {"cpu": 2**21, "other": 2**27}
 _LATTICE_NUMBERS = {"cpu": 2**25, "other": 2**29}
 # A finalist's beams climb a model that is hardly smoothed, and nearly to its top.
 _FINAL_STEPS, _FINAL_TOLERANCE = 40, 1e-8
-_FORMED_STEPS, _FORMED_SOFTNESS = 20, 0.003  # of the polish with formed beams, in its last stage
 _NEXT_GAIN = 3e-4  # of a round, below which the next gains far less again
 
 
@@ -59,25 +57,6 @@ class Finalists(Batch):
     scheduled: Scheduled
 
 
-def _formed_by(beam: Beam, starts: Population, plan: SearchPlan) -> Population:
-    """The finalists get beams that stricter hardware can form, and climb on among those.
-
-    Each sample has its own rounding, which says nothing of where the antennas should stand.
-    """
-    field, smoothing = starts.field.replace(beam=beam), plan.last_smoothing
-    point = starts.point.replace(channel=field.at(starts.point.x, starts.point.z))
-    for number in range(plan.formed_stages):
-        starts, found = starts.replace(point=point).scored(smoothing)
-        model = model_around(starts.problem, field, found, smoothing, samples=starts.pool.size)
-        point = point if number else formed_beams(model, point)
-        point = steer(model, point, max(plan.polish_steps, 1), plan.tolerance)
-        if starts.free.positions and plan.polish_steps and starts.pool.size == 1:
-            softness = between(plan.last_softness, _FORMED_SOFTNESS, number, plan.formed_stages)
-            steps = max(plan.polish_steps, _FORMED_STEPS)
-            point = polish(model, point, starts.region, softness, steps, plan.tolerance)
-    return starts.replace(point=point)
-
-
 def _population(
     problem: Problem,
     field: Field,
@@ -85,11 +64,11 @@ def _population(
     plan: SearchPlan,
     free: Freedom,
     context: Context,
+    pool: Pool,
 ) -> Population:
     """Of the starts [B·S]."""
-    pool, region = Pool.of(len(problem) // len(context)), Region.of(problem)
-    point = opening_point(problem, field, layout, plan, context)
-    index = owners(problem, len(layout) // len(context), pool.size)
+    point, region = opening_point(problem, field, layout, plan, context, pool), Region.of(problem)
+    index = pool.owners(problem, len(layout) // len(context))
     zeros = torch.zeros_like(point.x[:, 0])
     return (TrustRegion if plan.damping > 0 and free.positions else Population)(
         problem=problem[index],
@@ -107,36 +86,36 @@ def _population(
 
 
 def _search(
-    problem: Problem, context: Context, *layouts: Layout, plan: SearchPlan, free: Freedom
+    problem: Problem,
+    context: Context,
+    base: Layout,
+    *given: Layout,
+    plan: SearchPlan,
+    free: Freedom,
+    pool: Pool,
 ) -> Finalists:
-    """From the base layout and the given starts, [B] each."""
-    layout = all_starts(problem, layouts[0], layouts[1:], plan, free, context)
+    """As `search`, with each instance's finalists side by side."""
+    layout = all_starts(problem, base, given, plan, free, context)
+    free_beam, *limits = beam_of(problem).relaxations
     field = Field.of(problem, torch.float64 if plan.precise else torch.float32)
-    field = field.replace(beam=field.beam.relaxations[0])
-    starts = _population(problem, field, layout, plan, free, context)
-    ranking = Ranking(plan, len(context), len(layouts) - 1)
-    both_roles, samples = starts.scheme.shares_antennas, starts.pool.size
-    places = lru_cache(1)(partial(Places.of, problem, both_roles=both_roles, samples=samples))
-    rounds = rounds_of(plan, context, places)
-    name = "layout" if free.positions else "roles and beams"
-
-    if rounds[0].keeps_model:
-        model, scheduled = first_model(problem, field, layout, plan, context)
+    field = field.replace(beam=free_beam)
+    starts, model = _population(problem, field, layout, plan, free, context, pool), None
+    if plan.passes and plan.hoped_passes:
+        model, scheduled = first_model(problem, field, layout, plan, context, pool)
         starts = starts.replace(scheduled=scheduled)
-    for number, each in enumerate(rounds):
-        show_step(f"{name}: step {number + 1} of {len(rounds)}")
-        if each.keeps_model:
-            starts, model = ranking.by_model(starts, model, number)
-        else:
-            starts, model = ranking.by_schedule(starts, number)
+
+    both_roles = starts.scheme.shares_antennas
+    places = lru_cache(1)(partial(Places.of, problem, both_roles=both_roles, pool=pool))
+    rounds = rounds_of(Ranking(plan, len(context), len(given)), context, places, limits)
+    name = "layout" if free.positions else "roles and beams"
+    for number, each in enumerate(rounds, 1):
+        show_step(f"{name}: step {number} of {len(rounds)}")
+        starts, model = each.anchored(starts, model)
         starts = each.improved(starts, model)
 
-    starts = starts.settled(plan.last_smoothing)
-    for beam in beam_of(problem).relaxations[1:]:
-        starts = _formed_by(beam, starts, plan)
     assert starts.scheduled is not None
     layout = starts.repaired() if free.positions else starts.point.layout(problem.wavelength)
-    return Finalists(layout, starts.scheduled)[::samples]
+    return Finalists(layout, starts.scheduled)[:: pool.size]
 
 
 def instances_at_once(
@@ -150,7 +129,7 @@ def instances_at_once(
     if plan.passes:
         step = min(plan.first_step, plan.last_step)
         x, z, _ = lattice_of(problem.array, problem.wavelength, step, problem.device)
-        numbers = (1 + 2 * has_phases(problem)) * problem.users * len(x.reach) * len(z.reach)
+        numbers = (1 + 2 * has_phases(problem)) * problem.users * len(x.in_box) * len(z.in_box)
         require_lattice(numbers := numbers * samples)
         size = min(size, budget_for(problem.device, _LATTICE_NUMBERS) // numbers)
     return max(1, size)
@@ -164,18 +143,18 @@ def search(
     plan: SearchPlan,
     free: Freedom,
     context: Context,
+    pool: Pool = ONE_SAMPLE,
 ) -> Finalists:
     """The finalists [F·B], with all instances' first in front.
 
     The plan's own starts take from the `base` [B] whatever is not `free`. The `given` starts are
-    feasible layouts [B]. The problem holds n samples of each instance side by side, [B·n].
+    feasible layouts [B]. The problem holds the pool's n samples of each instance, [B·n].
     """
-    pool = Pool.of(len(problem) // len(context))
     plan = plan.applicable(free, pool.size)
 
     def run(instances: Tensor, *others: Any) -> Finalists:
         some = problem if len(instances) == len(base) else problem[pool.rows(instances)]
-        return _search(some, *others, plan=plan, free=free)
+        return _search(some, *others, plan=plan, free=free, pool=pool)
 
     size = instances_at_once(problem, plan.starts + len(given), plan, free, pool.size)
     found = in_runs(

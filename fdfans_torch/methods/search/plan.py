@@ -84,6 +84,7 @@ class SearchPlan:
         beam_steps: after each step of the exchange.
         beam_rounds: of a finalist's beams and exact schedule in turn.
         formed_stages: of the finalists' polish, for each further limit of phase shifters.
+        formed_steps: the fewest steps of each of those. With 0 only the beams climb in them.
         damping: if above 0, a pass or stage is undone where the rough schedule shows a loss. The
             model's proximal term begins with this weight, which each such loss raises.
         restarts: how often the search runs again while it gains, from its answer alone.
@@ -129,6 +130,7 @@ class SearchPlan:
     beam_steps: int = _field(2, 0, 100)
     beam_rounds: int = _field(8, 0, 100)
     formed_stages: int = _field(3, 1, 100)
+    formed_steps: int = _field(20, 0, 10_000)
     damping: float = _field(0.0, 0, 100)
     restarts: int = _field(0, 0, 100)
     precise: bool = False
@@ -156,7 +158,9 @@ class SearchPlan:
     def applicable(self, free: Freedom, samples: int) -> Self:
         """Without the steps that need moving antennas, or the phases of a single channel."""
         plan = self if free.positions else self.replace(passes=0)
-        return plan if samples == 1 else plan.replace(aligned_starts=0, jump_copies=0)
+        if samples == 1:
+            return plan
+        return plan.replace(aligned_starts=0, jump_copies=0, formed_steps=0)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with the named keys changed."""

@@ -28,6 +28,7 @@ _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would und
 _FEW_SAMPLES, _MANY_SAMPLES = 8, 64
 _SAMPLED_WORK = 4  # random starts × samples, over the random starts for one channel
 _REACHES = 8  # limits on the longest move, where that has a cost
+_DAMPING = 0.3  # where rates are held, so that the model is far from true off its anchor
 _THOROUGH_ANTENNAS = 768  # in all starts of an instance
 
 
@@ -59,8 +60,11 @@ def _for_beams(problem: Problem, free: Freedom, plan: SearchPlan) -> SearchPlan:
     beams = min(beams, max(_LEAST_BEAM_LIMIT, 2 * problem.array.size), MOST_BEAMS)
     plan = plan.replace(beams=beams, first_beams=beams, first_smoothing=3.0 if each_user else 1.0)
     if not free.positions:
-        first, stages = (beams, 3) if each_user else (min(beams, 2), 1 + free.roles)
-        return plan.replace(first_beams=first, stages=stages, polish_steps=20)
+        if each_user:
+            return plan.replace(stages=3, polish_steps=20)
+        return plan.replace(
+            first_beams=min(beams, 2), stages=2 if free.roles else 1, polish_steps=20
+        )
     many = plan.replace(finalists=2, stages=4, last_softness=0.003, precise=True)
     if crowded:  # no antenna has a free place to go to, but all can move together
         many = many.replace(stretched_starts=23, ranked_share=0.6, first_beams=4, stages=6)
@@ -109,23 +113,23 @@ def _for_few_receivers(problem: Problem, plan: SearchPlan, sampling: Sampling) -
     Each trial costs the cube of the users, so with many users there are fewer of both.
     """
     held = goal_of(problem).holds_rates
-    starts = _SEPARATED_USERS // max(problem.users, 6) ** 2 // (1 + held)
+    starts = _SEPARATED_USERS // max(problem.users, 6) ** 2 // (2 if held else 1)
     # More would add a tenth of a percent on a line of sight, which the true channel does not keep.
-    starts //= 4 if sampling.has_typical and problem.paths == 1 else 1
-    return plan.replace(
+    if sampling.has_typical and problem.paths == 1:
+        starts //= 4
+    plan = plan.replace(
         scattered_starts=max(starts, 8),
         favour=0.5,
         finalists=3,
-        passes=2 + held,
+        passes=2,
         opening_steps=2,
         offers=5,
         trials=2,
         exact_moves=starts > 2,
         stages=4,
         polish_steps=24,
-        precise=plan.precise or held,
-        damping=0.3 * held,
     )
+    return plan.replace(passes=3, precise=True, damping=_DAMPING) if held else plan
 
 
 def _for_few_antennas(plan: SearchPlan) -> SearchPlan:
@@ -159,18 +163,18 @@ def _for_few_with_held_rates(problem: Problem, plan: SearchPlan) -> SearchPlan:
     One anchor's model is also far from true elsewhere. So there are many starts, each step is
     guarded, and the exchange is short, or it would draw all starts to the same few places.
     """
-    # With a single pass, a start finds little by itself and costs little, so there are more.
     half = max(problem.array.size // 2, 1)
-    more = 1 + (half == 1)
+    # With a single pass, a start finds little by itself and costs little, so there are more.
+    starts, finalists = (2 * _SCATTERED_ANTENNAS, 32) if half == 1 else (_SCATTERED_ANTENNAS, 8)
     return plan.replace(
-        scattered_starts=min(more * _SCATTERED_ANTENNAS // problem.array.size, MOST_STARTS),
-        finalists=8 * more**2,
+        scattered_starts=min(starts // problem.array.size, MOST_STARTS),
+        finalists=finalists,
         passes=half,
         hoped_passes=0,
         exchange_steps=min(half, 2),
         stages=6,
         precise=True,
-        damping=0.3,
+        damping=_DAMPING,
     )
 
 
@@ -228,13 +232,10 @@ def _for_samples(plan: SearchPlan, sampling: Sampling) -> SearchPlan:
     return plan.replace(
         stretched_starts=stretched,
         scattered_starts=scattered,
-        aligned_starts=0,
         favour=0.0,
         finalists=1,
         first_step=max(plan.first_step, 1 / 6),
         last_step=max(plan.last_step, 1 / 6),
-        jump_copies=0,
-        restarts=0,
         sensitivity=1.0,
     )
 
@@ -287,7 +288,14 @@ def plan_for(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL) 
         plan = _for_samples(plan, sampling)
     if free.positions and problem.travel_per_block:
         plan = _for_moving_cost(problem, plan)
-    return _on_ports(problem, free, plan)
+    return _on_ports(problem, free, plan).applicable(free, sampling.samples)
+
+
+def resting_plan(problem: Problem, free: Freedom, sampling: Sampling) -> SearchPlan | None:
+    """For the roles at rest, where moving has a cost. Roles that suit a move may not suit none."""
+    if not (free.positions and free.roles and problem.travel_per_block):
+        return None
+    return plan_for(problem, free._replace(positions=False), sampling)
 
 
 def local_plan(problem: Problem, free: Freedom, sampling: Sampling = ONE_CHANNEL) -> SearchPlan:
@@ -331,8 +339,8 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
         polish_steps=max(usual.polish_steps, 24),  # a longer ascent would amplify rounding
         last_softness=0.002,
         precise=True,
-        jump_copies=12 * jumps,
-        restarts=int(jumps),
+        jump_copies=12 if jumps else 0,
+        restarts=1 if jumps else 0,
     )
     # Under chosen beams the number of starts matters more than how finely each is searched. The
     # best beam may be rare and its antennas jammed, so the jumps begin at the first ranking.
@@ -344,7 +352,7 @@ def thorough_plan(problem: Problem, free: Freedom, usual: SearchPlan) -> SearchP
             finalists=3,
             ranked_share=0.8,
             sharing=0.02,
-            jump_copies=620 * jumps,
+            jump_copies=620 if jumps else 0,
             stages=9,
             polish_steps=20,
             first_beams=2,

@@ -2,16 +2,17 @@
 
 Boxes and spacing are soft while it climbs, so that packed antennas can push each other along:
 
-    maximise Σψ − (Σ overlap² + Σ excursion²)·G/2δ.
+    maximise the samples' mean of Σψ − the cost of moving − (Σ overlap² + Σ excursion²)·G/2δ.
 
 An antenna's slope is at most about G = 3.5‖u‖/M a wavelength, so it gives way by about δ
 wavelengths, which falls from stage to stage. `Region.repaired` removes what is left. The beams are
 written as a free part plus c·conj(h), so that their phases follow an antenna that moves.
-The model sees what the hardware forms of them. Phases in whole steps stay as they are.
+The model sees what the hardware forms of them.
 """
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import torch
@@ -21,9 +22,10 @@ from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel
 from fdfans_torch.methods.search.phase_steps import with_best_steps
-from fdfans_torch.methods.search.pool import Climb
+from fdfans_torch.methods.search.pool import Stop
 from fdfans_torch.numerics import quasi_newton
 from fdfans_torch.numerics.batch import Batch
+from fdfans_torch.numerics.kernels import in_pieces
 
 # A peak of the field bends by about this over M, per squared wavelength. Positions are scaled by
 # its root, so that they bend as much as the beams do.
@@ -91,8 +93,8 @@ class Ascent(Batch):
 
     @classmethod
     def of(cls, model: LocalModel, point: Point, region: Region, softness: float) -> Self:
-        following, scale = model.following_at(point), math.sqrt(_CURVATURE / point.x.shape[1])
-        following = 0 * following if model.field.beam.levels else following
+        following = model.field.beam.following(model.following_at(point))
+        scale = math.sqrt(_CURVATURE / point.x.shape[1])
         return cls(model, point, following, _stiffness(model, region, softness), region, scale)
 
     def start(self) -> Tensor:
@@ -115,10 +117,8 @@ class Ascent(Batch):
 def climb(variables: Tensor, ascent: Ascent) -> tuple[Tensor, Tensor]:
     """The value [C] net of the penalty, and its slopes [C, V]."""
     model, stiffness, scale = ascent.model, ascent.stiffness, ascent.scale
-    places, precision = (
-        variables[:, : 2 * ascent.point.x.shape[1]] / scale,
-        model.field.packed_sources.dtype,
-    )
+    places = variables[:, : 2 * ascent.point.x.shape[1]] / scale
+    precision = model.field.packed_sources.dtype
     channel, adjoint = model.field.with_adjoint(*places.chunk(2, 1))
     point, wanted = ascent.moved(variables, channel, *places.chunk(2, 1))
     narrow = (each.to(precision) for each in (point.x, point.z, point.tx, point.rx))
@@ -142,11 +142,9 @@ def polish(
     """
     size, ascent = point.x.shape[1], Ascent.of(model, point, region, softness)
     elements = size * max(model.field.packed_sources[0, 0].numel(), size // 2) // 2
-    least = tolerance * model.utility.span
-    found = model.pool.maximise(
-        climb, Climb(ascent.start(), ascent, 2 * size, elements, least, steps)
-    )
+    function = partial(in_pieces, climb, elements)
+    stop = Stop(gain=tolerance * model.utility.span, steps=steps)
+    found = model.pool.maximise(function, ascent.start(), ascent, shared=2 * size, stop=stop)
     x, z = model.travel.clipped(found[:, : 2 * size] / ascent.scale, ascent.stiffness).chunk(2, 1)
-    return ascent.moved(
-        found, model.field.at(x, z) if point.beams.numel() else point.channel, x, z
-    )[0]
+    channel = model.field.at(x, z) if point.beams.numel() else point.channel
+    return ascent.moved(found, channel, x, z)[0]

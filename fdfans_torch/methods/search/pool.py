@@ -1,88 +1,99 @@
 """The axis of samples: several channels that one layout serves.
 
-Each candidate has one row for each of its n samples, side by side. Its rows share positions and
-roles, and have their own beams and schedule. Whatever decides a move is first averaged over them.
+The search's tensors have C rows. With a known channel a row is a layout, and a `Pool` changes
+nothing, so a first reading can skip it. Otherwise each of L layouts has a row for each of its n
+samples, side by side, and C = L·n. Those rows share positions and roles, and have their own beams
+and schedule. Whatever decides a move is first averaged over them.
 """
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
 from fdfans_torch.methods.candidate import Candidate
+from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics import quasi_newton
 from fdfans_torch.numerics.batch import Batch, map_tensors
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.numerics.kernels import in_pieces
+from fdfans_torch.numerics.quasi_newton import Function
 
 _ROUGH_RATE = 0.99  # of a required rate, at which a rough schedule counts as meeting it
 
 
-class Climb(NamedTuple):
-    """An ascent of all rows in V variables each."""
+class Stop(NamedTuple):
+    """When an ascent ends."""
 
-    start: Tensor  # [C·n, V]
-    fixed: Batch  # the function's second argument
-    shared: int  # how many of the first variables a candidate's rows share
-    elements: int  # of the function's largest temporary for one row
-    tolerance: Tensor  # [C·n] the gain at which it stops
-    limit: int  # of the steps
+    gain: Tensor  # [C] of a step, below which it does
+    steps: int  # at most
 
 
 @dataclass(frozen=True, eq=False)
 class Pool(Batch):
-    """One sample, which is the true channel, so that each of the C candidates is one row."""
+    """One sample, which is the true channel, so that each layout is one row."""
 
     size: int = 1  # n
 
     @staticmethod
     def of(size: int) -> "Pool":
         """For so many samples."""
-        return Pool() if size == 1 else SampledPool(size)
+        return ONE_SAMPLE if size == 1 else SampledPool(size)
 
     def at(self, found: Candidate, span: Tensor) -> Self:
-        """For a local model that is anchored at the rows, with its utility's span [C·n]."""
+        """For a local model that is anchored at the rows, with its utility's span [C]."""
         return self
 
     def first(self, values: Tensor) -> Tensor:
-        """[C, ...] from rows [C·n, ...] that are alike within a candidate."""
+        """[L, ...] from rows [C, ...] that are alike within a layout."""
         return values
 
     def spread(self, values: Tensor) -> Tensor:
-        """Rows [C·n, ...] from the candidates."""
+        """Rows [C, ...] from the layouts."""
         return values
 
     def rows(self, index: Tensor) -> Tensor:
-        """Those of some candidates."""
+        """Those of some layouts."""
         return index
 
+    def owners(self, problem: Problem, starts: int) -> Tensor:
+        """The problem's sample [C] in each row, if each of its instances has so many starts."""
+        numbers = torch.arange(len(problem), device=problem.device).view(-1, 1, self.size)
+        return numbers.expand(-1, starts, -1).flatten()
+
     def weighted(self, values: Tensor, exponent: float = 1.0) -> Tensor:
-        """Rows [C·n, ...] times a power of their shares in the mean."""
+        """Rows [C, ...] times a power of their shares in the mean."""
         return values
 
     def mean(self, values: Tensor, axis: int = 0) -> Tensor:
-        """Each row along an axis becomes its candidate's mean."""
+        """Each row along an axis becomes its layout's mean."""
         return values
 
     def standing(self, found: Candidate) -> Tensor:
-        """What layouts are ranked by, [C]."""
+        """What layouts are ranked by, [L]."""
         return found.merit
 
-    def maximise(self, function: quasi_newton.Function, climb: Climb) -> Tensor:
-        """The best points [C·n, V] for the mean of a function of the rows."""
-        start, fixed, _, elements, tolerance, limit = climb
-        whole = partial(in_pieces, function, elements)
-        return quasi_newton.maximise(whole, start, fixed, tolerance=tolerance, limit=limit)[0]
+    def maximise(
+        self, function: Function, start: Tensor, fixed: Batch, shared: int, stop: Stop
+    ) -> Tensor:
+        """The best points [C, V] for the mean of `function(points, fixed)` over each layout's rows.
+
+        Those rows have their first `shared` variables in common.
+        """
+        return quasi_newton.maximise(function, start, fixed, tolerance=stop.gain, limit=stop.steps)[
+            0
+        ]
+
+
+ONE_SAMPLE = Pool()
 
 
 @dataclass(frozen=True, eq=False)
 class SampledPool(Pool):
-    """Several samples, and so C·n rows."""
+    """Several samples."""
 
-    shares: Tensor | None = None  # [C·n] of each row in its candidate's mean, once `at` sets them
+    shares: Tensor | None = None  # [C] of each row in its layout's mean, once `at` sets them
 
     def at(self, found: Candidate, span: Tensor) -> Self:
         """With the shares that make the mean of Σψ follow the mean value V.
@@ -128,9 +139,10 @@ class SampledPool(Pool):
         standing = standing.where(2 * (merits > 0).sum(1) > self.size, -failing)
         return standing.where(merits.isfinite().any(1), math.nan)
 
-    def maximise(self, function: quasi_newton.Function, climb: Climb) -> Tensor:
+    def maximise(
+        self, function: Function, start: Tensor, fixed: Batch, shared: int, stop: Stop
+    ) -> Tensor:
         """A row's own variables are divided by √n, so the mean bends alike in all variables."""
-        start, fixed, shared, elements, tolerance, limit = climb
         count, root = self.size, math.sqrt(self.size)
         assert self.shares is not None
 
@@ -141,7 +153,7 @@ class SampledPool(Pool):
         def mean(variables: Tensor, given: Any) -> tuple[Tensor, Tensor]:
             folded, shares = given
             rows = map_tensors(folded, lambda each: each.flatten(0, 1))
-            value, slopes = in_pieces(function, elements, in_rows(variables), rows)
+            value, slopes = function(in_rows(variables), rows)
             slopes = slopes.unflatten(0, shares.shape) * shares[..., None]
             parts = slopes[..., :shared].sum(1), slopes[..., shared:].flatten(1) * root
             return (value.view_as(shares) * shares).sum(1), torch.cat(parts, 1)
@@ -149,5 +161,6 @@ class SampledPool(Pool):
         folded = map_tensors(fixed, lambda each: each.unflatten(0, (len(start) // count, count)))
         own = start[:, shared:].reshape(len(start) // count, count * (start.shape[1] - shared))
         first = torch.cat((self.first(start[:, :shared]), own / root), 1)
-        given, least = (folded, self.shares.view(-1, count)), self.first(self.mean(tolerance))
-        return in_rows(quasi_newton.maximise(mean, first, given, tolerance=least, limit=limit)[0])
+        given, least = (folded, self.shares.view(-1, count)), self.first(self.mean(stop.gain))
+        found, _ = quasi_newton.maximise(mean, first, given, tolerance=least, limit=stop.steps)
+        return in_rows(found)

@@ -25,7 +25,7 @@ _SAME_PHASES = 0.72  # the squared cosine between two patterns of the users' pha
 
 @dataclass(frozen=True, eq=False)
 class Population(Batch):
-    """S starts of each of B instances, with each instance's side by side, as rows of a `Pool`."""
+    """S starts of each of B instances, each instance's side by side, as the rows of a `Pool`."""
 
     problem: Problem
     field: Field
@@ -70,7 +70,7 @@ class Population(Batch):
 
     @property
     def proximal_weight(self) -> Tensor | None:
-        """[B·S, 1] of the next local model, if it has such a term."""
+        """[C, 1] of the next local model, if it has such a term."""
         return None
 
     def shared(self, merits: Tensor, instances: int, sharing: float) -> Tensor:

@@ -66,5 +66,5 @@ class Ranking(NamedTuple):
             best = self._leaders(starts, merits, number)
             starts, found = starts[best], found[best]
         return starts, model_around(
-            starts.problem, starts.field, found, smoothing, starts.proximal_weight, pool.size
+            starts.problem, starts.field, found, smoothing, starts.proximal_weight, pool
         )

@@ -1,30 +1,36 @@
-"""The rounds of the search: passes of the exchange, and then stages of the polish.
+"""The rounds of the search: passes of the exchange, stages of the polish, and any formed stages.
 
-Each improves all starts in the local model that it is given.
+Each takes a local model, and improves all starts in it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
 
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.search.aligned import aligned_patterns
-from fdfans_torch.methods.search.exchange import Places, exchange_step
+from fdfans_torch.methods.search.anchor import model_around
+from fdfans_torch.methods.search.exchange import exchange_step
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.jumps import DRAWS, jumps
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.phase_steps import formed_beams
+from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import SearchPlan, between
 from fdfans_torch.methods.search.polish import overrating, polish, steer
 from fdfans_torch.methods.search.population import Population
+from fdfans_torch.methods.search.ranking import Ranking
 from fdfans_torch.methods.search.regroup import regroup
 from fdfans_torch.methods.search.starts import Stream
 from fdfans_torch.numerics.batch import indices, put
+from fdfans_torch.physics.beams.beam import Beam
 
 _JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
 _RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
 _PATTERNS = 8  # of phases, that are tried for each aligned start
+_FORMED_SOFTNESS = 0.003  # of the last formed stage
 
 
 def exchange(
@@ -46,12 +52,14 @@ class Round(ABC):
     plan: SearchPlan
     context: Context
     places: Callable[[float], Places]  # for a lattice's step in wavelengths
-    number: int  # among the passes, or among the stages
+    ranking: Ranking
+    number: int  # among the rounds of its kind
 
-    @property
     @abstractmethod
-    def keeps_model(self) -> bool:
-        """Whether the last local model serves again, which saves a schedule for each start."""
+    def anchored(
+        self, starts: Population, model: LocalModel | None
+    ) -> tuple[Population, LocalModel]:
+        """The starts that go on, with their model. Keeping the last one saves a schedule each."""
 
     @abstractmethod
     def improved(self, starts: Population, model: LocalModel) -> Population:
@@ -61,9 +69,12 @@ class Round(ABC):
 class Pass(Round):
     """Antennas jump between the places of a lattice, and keep the spacing."""
 
-    @property
-    def keeps_model(self) -> bool:
-        return self.number < self.plan.hoped_passes
+    def anchored(
+        self, starts: Population, model: LocalModel | None
+    ) -> tuple[Population, LocalModel]:
+        if model is not None and self.number < self.plan.hoped_passes:
+            return self.ranking.by_model(starts, model, self.number)
+        return self.ranking.by_schedule(starts, self.number)
 
     def _aligned(self, model: LocalModel, point: Point, places: Places) -> Point:
         """The first starts take the best patterns of phases, and their antennas follow."""
@@ -92,10 +103,14 @@ class Pass(Round):
 class Stage(Round):
     """Antennas fill the room that the last stage made. Then roles, new beams, jumps and ascent."""
 
-    @property
-    def keeps_model(self) -> bool:
+    def anchored(
+        self, starts: Population, model: LocalModel | None
+    ) -> tuple[Population, LocalModel]:
         plan = self.plan
-        return plan.kept_model and plan.stages == 1 and plan.passes > plan.hoped_passes
+        is_kept = plan.kept_model and plan.stages == 1 and plan.passes > plan.hoped_passes
+        if model is not None and is_kept:
+            return self.ranking.by_model(starts, model, plan.passes + self.number)
+        return self.ranking.by_schedule(starts, plan.passes + self.number)
 
     def _jumped(self, starts: Population, model: LocalModel, point: Point) -> Point:
         count = len(point) // len(self.context)
@@ -105,7 +120,15 @@ class Stage(Round):
         chance = self.context.uniform(*shape, draw=draw).flatten(0, 1).transpose(0, 1)
         return jumps(model, point, starts.region, self.plan, chance)
 
+    @property
+    def _is_last(self) -> bool:
+        return self.number + 1 == self.plan.stages
+
     def improved(self, starts: Population, model: LocalModel) -> Population:
+        starts = self._climbed(starts, model)
+        return starts.settled(self.plan.last_smoothing) if self._is_last else starts
+
+    def _climbed(self, starts: Population, model: LocalModel) -> Population:
         plan, number, steps = self.plan, self.number, self.plan.polish_steps
         point, free, region = starts.point, starts.free, starts.region
         if number and plan.passes:
@@ -121,13 +144,51 @@ class Stage(Round):
         softness = between(plan.first_softness, plan.last_softness, number, plan.stages)
         point = model.travel.renumbered(self._jumped(starts, model, point), region)
         point = polish(model, point, region, softness, steps, plan.tolerance)
-        if number + 1 == plan.stages:  # nothing more is ranked by the point as it is
+        if self._is_last:  # nothing more is ranked by the point as it is
             return starts.replace(point=point)
         point = point if free.beams else point.replace(channel=starts.field.at(point.x, point.z))
         return starts.replace(point=point, overrating=overrating(model, point, region, softness))
 
 
-def rounds_of(plan: SearchPlan, context: Context, places: Callable[[float], Places]) -> list[Round]:
-    """In the order in which they run."""
-    kinds = ((Pass, plan.passes), (Stage, plan.stages))
-    return [kind(plan, context, places, number) for kind, count in kinds for number in range(count)]
+@dataclass(frozen=True)
+class FormedStage(Round):
+    """The finalists get beams that stricter hardware can form, and climb on among those."""
+
+    beam: Beam
+
+    def anchored(
+        self, starts: Population, model: LocalModel | None
+    ) -> tuple[Population, LocalModel]:
+        point, smoothing = starts.point, self.plan.last_smoothing
+        if self.number == 0:
+            point = point.replace(channel=starts.field.at(point.x, point.z))
+        field = starts.field.replace(beam=self.beam)
+        starts, found = starts.replace(point=point).scored(smoothing)
+        return starts, model_around(starts.problem, field, found, smoothing, pool=starts.pool)
+
+    def improved(self, starts: Population, model: LocalModel) -> Population:
+        plan, number = self.plan, self.number
+        point = starts.point if number else formed_beams(model, starts.point)
+        point = steer(model, point, max(plan.polish_steps, 1), plan.tolerance)
+        if starts.free.positions and plan.polish_steps and plan.formed_steps:
+            softness = between(plan.last_softness, _FORMED_SOFTNESS, number, plan.formed_stages)
+            steps = max(plan.polish_steps, plan.formed_steps)
+            point = polish(model, point, starts.region, softness, steps, plan.tolerance)
+        return starts.replace(point=point)
+
+
+def rounds_of(
+    ranking: Ranking, context: Context, places: Callable[[float], Places], limits: Sequence[Beam]
+) -> list[Round]:
+    """In the order in which they run, for the hardware's `limits` on a beam."""
+    plan = ranking.plan
+    shared = plan, context, places, ranking
+    return [
+        *(Pass(*shared, number) for number in range(plan.passes)),
+        *(Stage(*shared, number) for number in range(plan.stages)),
+        *(
+            FormedStage(*shared, each, beam)
+            for beam in limits
+            for each in range(plan.formed_stages)
+        ),
+    ]

@@ -13,16 +13,16 @@ from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.pool import Pool
+from fdfans_torch.methods.search.travel import within_reaches
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.joining import joined, lacks_beams
 from fdfans_torch.model.problem import Problem, peak_gains
-from fdfans_torch.numerics.batch import where
+from fdfans_torch.numerics.batch import map_tensors, where
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.physics.array import all_splits
 from fdfans_torch.physics.channel import TURN
 
 LISTED_GROUPS = 8  # up to which all splits are starts in turn
-_LONGEST_MOVE, _SHORTEST_MOVE = 0.7, 0.3  # of the travel in a block, and in wavelengths
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 
 
@@ -62,6 +62,11 @@ def _random_splits(problem: Problem, context: Context, count: int) -> Tensor:
     return splits[turns].expand(len(context), -1, -1)
 
 
+def _corners(problem: Problem, plan: SearchPlan) -> Tensor:
+    """[S, 2] the directions in which the RX antennas of the parted starts go."""
+    return problem.rest_positions.new_tensor(_CORNERS[: plan.parted_starts]).view(-1, 2)
+
+
 def _rear_groups(problem: Problem, corners: Tensor) -> Tensor:
     """Masks [S, N] of the half of the groups that lies farthest from each corner [S, 2]."""
     array = problem.array
@@ -71,18 +76,48 @@ def _rear_groups(problem: Problem, corners: Tensor) -> Tensor:
     return depth.argsort(dim=1, stable=True).argsort(1) < array.groups // 2
 
 
-def reaches(problem: Problem, plan: SearchPlan) -> Tensor:
-    """[S] in metres: the limit on the longest move of each own start, where moving has a cost.
+def _roles(
+    problem: Problem, layout: Layout, plan: SearchPlan, free: Freedom, context: Context
+) -> tuple[Tensor, Tensor]:
+    """TX and RX [B, S, M]. The shifted start comes first, whether or not the plan takes it."""
+    others = plan.stretched_starts + plan.scattered_starts
+    total = 1 + plan.parted_starts + others
+    tx, rx = (role[:, None].expand(-1, total, -1) for role in (layout.tx, layout.rx))
+    if not (free.roles and total > 1):
+        return tx, rx
+    parted = _rear_groups(problem, _corners(problem, plan)).expand(len(context), -1, -1)
+    splits = torch.cat((parted, _random_splits(problem, context, others)), 1)
+    tx = torch.cat((tx[:, :1], splits[..., problem.group]), 1)
+    return tx, ~tx
 
-    They fall in a geometric series, which begins again after `plan.reaches` starts.
-    """
-    longest = max(float(each.abs().max()) for each in problem.array.room(torch.device("cpu")))
-    longest = min(longest, _LONGEST_MOVE * problem.travel_per_block)
-    shortest = min(longest / 3, _SHORTEST_MOVE * problem.wavelength)
-    numbers = torch.arange(plan.starts, device=problem.device).double()
-    steps = (numbers % plan.reaches + 0.5) / plan.reaches
-    limits, port = longest * (shortest / longest) ** steps, problem.array.port_step
-    return (limits / port).round().clamp(min=1) * port if port else limits
+
+def _positions(
+    problem: Problem, tx: Tensor, rx: Tensor, plan: SearchPlan, context: Context
+) -> Tensor:
+    """[B·S, M, 2] in metres, for the `_roles`."""
+    array, rest, corners = problem.array, problem.rest_positions, _corners(problem, plan)
+    low, high = array.room(problem.device, reachable=True)
+    least, most = low.amax(0), high.amin(0)
+    shifted = _towards_users(problem, len(context)).clamp(least, most)
+    shifts = [shifted.expand(-1, -1, array.size, -1)]
+    if plan.parted_starts:
+        sides = (rx.double() - tx.double())[:, 1 : 1 + len(corners), :, None]
+        shifts.append(array.shifted(sides * corners[:, None]) - rest)
+    if plan.stretched_starts:
+        chance = context.uniform(plan.stretched_starts, 2, 2, draw=Stream.STRETCHES)
+        shifts.append(_stretched(problem, least, most, chance))
+    if plan.scattered_starts:
+        chance = context.uniform(plan.scattered_starts, *low.shape, draw=Stream.PLACES)
+        scattered = rx[:, -plan.scattered_starts :, :, None] | plan.scattered_senders
+        shifts.append(low.lerp(high, chance).where(scattered, shifted))
+    moves = torch.cat(shifts, 1)[:, -plan.starts :]
+    keeps_spacing = not (plan.parted_starts or plan.scattered_starts)
+    if problem.travel_per_block:
+        moves, keeps_spacing = within_reaches(problem, plan, moves), False
+    positions = array.project(rest + moves).flatten(0, 1)
+    if keeps_spacing:
+        return positions
+    return Region.of(problem).repaired(positions, rest.expand_as(positions))
 
 
 def _own_starts(
@@ -93,46 +128,12 @@ def _own_starts(
     In order: the array shifted towards the users; TX and RX in opposite corners; the grid
     stretched at random; and every antenna at a random place.
     """
-    count, array, rest = len(context), problem.array, problem.rest_positions
-    corners = rest.new_tensor(_CORNERS[: plan.parted_starts]).view(-1, 2)
-    others = plan.stretched_starts + plan.scattered_starts
-    total = 1 + plan.parted_starts + others
-    tx, rx = (role[:, None].expand(-1, total, -1) for role in (layout.tx, layout.rx))
-    if free.roles and total > 1:
-        parted = _rear_groups(problem, corners).expand(count, -1, -1)
-        splits = torch.cat((parted, _random_splits(problem, context, others)), 1)
-        tx = torch.cat((tx[:, :1], splits[..., problem.group]), 1)
-        rx = ~tx
-    positions = layout.positions[:, None].expand(-1, plan.starts, -1, -1)
+    roles = _roles(problem, layout, plan, free, context)
     if free.positions:
-        low, high = array.room(problem.device, reachable=True)
-        least, most = low.amax(0), high.amin(0)
-        shifts = [_towards_users(problem, count).clamp(least, most).expand(-1, -1, array.size, -1)]
-        if plan.parted_starts:
-            sides = (rx.double() - tx.double())[:, 1 : 1 + len(corners), :, None]
-            shifts.append(array.shifted(sides * corners[:, None]) - rest)
-        if plan.stretched_starts:
-            chance = context.uniform(plan.stretched_starts, 2, 2, draw=Stream.STRETCHES)
-            shifts.append(_stretched(problem, least, most, chance))
-        if plan.scattered_starts:
-            chance = context.uniform(plan.scattered_starts, *low.shape, draw=Stream.PLACES)
-            scattered = rx[:, -plan.scattered_starts :, :, None] | plan.scattered_senders
-            shifts.append(low.lerp(high, chance).where(scattered, shifts[0]))
-        moves = torch.cat(shifts, 1)[:, -plan.starts :]
-        if problem.travel_per_block:
-            longest = moves.abs().amax((2, 3)).clamp(min=TINY)
-            moves = moves * (reaches(problem, plan) / longest).clamp(max=1)[..., None, None]
-        positions = array.project(rest + moves)
-    positions, tx, rx = (each[:, -plan.starts :].flatten(0, 1) for each in (positions, tx, rx))
-    if free.positions and (plan.parted_starts or plan.scattered_starts or problem.travel_per_block):
-        positions = Region.of(problem).repaired(positions, rest.expand_as(positions))
-    return Layout(positions, tx, rx)
-
-
-def owners(problem: Problem, starts: int, samples: int = 1) -> Tensor:
-    """The sample [B·S·n] of each row of each start, among the problem's [B·n]."""
-    numbers = torch.arange(len(problem), device=problem.device).view(-1, 1, samples)
-    return numbers.expand(-1, starts, -1).flatten()
+        positions = _positions(problem, *roles, plan, context)
+    else:
+        positions = layout.positions.repeat_interleave(plan.starts, 0)
+    return Layout(positions, *(each[:, -plan.starts :].flatten(0, 1) for each in roles))
 
 
 def all_starts(
@@ -153,17 +154,16 @@ def all_starts(
 
 
 def opening_point(
-    problem: Problem, field: Field, starts: Layout, plan: SearchPlan, context: Context
+    problem: Problem, field: Field, starts: Layout, plan: SearchPlan, context: Context, pool: Pool
 ) -> Point:
-    """The starts [B·S] as rows of points. Those that need beams get some by chance.
+    """The starts [B·S] as the rows [C] of a point. Those that need beams get some by chance.
 
     Each is a mix of the users' matched beams in random phases. With a beam for each user, that
     user's own leads by a random factor.
     """
     count, beams = len(starts) // len(context), min(plan.first_beams, plan.beams)
-    if (pool := Pool.of(len(problem) // len(context))).size > 1:
-        starts = starts[pool.spread(torch.arange(len(starts), device=problem.device))]
-    point = field[index := owners(problem, count, pool.size)].point(starts, problem.wavelength)
+    starts = map_tensors(starts, pool.spread)
+    point = field[index := pool.owners(problem, count)].point(starts, problem.wavelength)
     if not field.beam.is_chosen:
         return point
     chance = pool.spread(

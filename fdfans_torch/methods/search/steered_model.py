@@ -20,7 +20,7 @@ from torch.nn.functional import pad
 from fdfans_torch.methods.plain_beams import unit_beams
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel, Prices
-from fdfans_torch.methods.search.sampled import Worth
+from fdfans_torch.methods.search.worth import Worth
 from fdfans_torch.numerics.floats import TINY, squared
 from fdfans_torch.physics.beams.beam import Downlink
 
@@ -52,10 +52,8 @@ class SteeredModel(LocalModel):
         parts, norms = self._parts(prices.sums[:, self.uplink.size(self.received.shape[1]) :])
         eigenvalues = (prices.by_gain * downlink.gains).sum(1, keepdim=True).clamp(min=TINY)
         following = parts * (prices.by_gain / eigenvalues).mT[..., None]
-        by_share, total = (
-            (prices.by_harvest[..., None] * harvested).sum(1),
-            norms.sum(-1)[:, None, None],
-        )
+        by_share = (prices.by_harvest[..., None] * harvested).sum(1)
+        total = norms.sum(-1)[:, None, None]
         by_share = by_share - (downlink.shares * by_share).sum(-1, keepdim=True)
         return prices._replace(
             following=torch.view_as_complex(following.contiguous()),
@@ -69,7 +67,8 @@ class SteeredModel(LocalModel):
         )
 
     def by_channel(self, prices: Prices, point: Point) -> Tensor:
-        receiving, pull = self.by_received(prices, point), prices.following * prices.by_beam[0]
+        receiving = self.uplink.by_channel(prices.uplink, point.channel, point.rx)
+        pull = prices.following * prices.by_beam[0]
         return receiving.baddbmm_(pull.mT, point.beams.conj(), beta=2, alpha=2)
 
     def by_beams(self, prices: Prices, point: Point) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.local_model import LocalModel, Prices
-from fdfans_torch.methods.search.sampled import Worth
+from fdfans_torch.methods.search.worth import Worth
 from fdfans_torch.numerics.floats import squared
 from fdfans_torch.physics.beams.beam import Downlink
 
@@ -42,4 +42,4 @@ class ComplexSummedModel(SummedModel):
 
     def by_channel(self, prices: Prices, point: Point) -> Tensor:
         sending = prices.by_gain * point.tx[:, None] * point.channel
-        return 2 * (self.by_received(prices, point) + sending)
+        return 2 * (self.uplink.by_channel(prices.uplink, point.channel, point.rx) + sending)

@@ -16,6 +16,7 @@ Antennas of one role are interchangeable, so between the steps they trade places
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -25,7 +26,9 @@ from fdfans_torch.methods.candidate import Candidate
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.lattice import Lattice
+from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.pool import Pool
+from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.link import power_budget
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.batch import Batch, picked
@@ -38,6 +41,27 @@ _SILENT_TIME = 0.02  # of the block, that is needed to tell the price of time
 _ROUNDING = 1e-6
 _SLACK = 1e-4  # wavelengths, for single precision
 _SWAP_ROUNDS, _PROHIBITIVE = 3, 1e20
+_LONGEST_MOVE, _SHORTEST_MOVE = 0.7, 0.3  # of the travel in a block, and in wavelengths
+
+
+def reaches(problem: Problem, plan: SearchPlan) -> Tensor:
+    """[S] in metres: the limit on the longest move of each own start, where moving has a cost.
+
+    They fall in a geometric series, which begins again after `plan.reaches` starts.
+    """
+    longest = max(float(each.abs().max()) for each in problem.array.room(torch.device("cpu")))
+    longest = min(longest, _LONGEST_MOVE * problem.travel_per_block)
+    shortest = min(longest / 3, _SHORTEST_MOVE * problem.wavelength)
+    numbers = torch.arange(plan.starts, device=problem.device).double()
+    steps = (numbers % plan.reaches + 0.5) / plan.reaches
+    limits, port = longest * (shortest / longest) ** steps, problem.array.port_step
+    return (limits / port).round().clamp(min=1) * port if port else limits
+
+
+def within_reaches(problem: Problem, plan: SearchPlan, moves: Tensor) -> Tensor:
+    """The own starts' moves [B, S, M, 2] in metres, each scaled down to its limit."""
+    longest = moves.abs().amax((2, 3)).clamp(min=TINY)
+    return moves * (reaches(problem, plan) / longest).clamp(max=1)[..., None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +72,16 @@ class Travel(Batch):
         """The model's value [..., C], less the cost."""
         return value
 
-    def limited_to(self, reach: Tensor) -> "Travel":
-        """With another limit [C] for the exchange."""
+    def from_starts(self, problem: Problem, starts: Layout, plan: SearchPlan, pool: Pool) -> Self:
+        """With the limits of the starts [B·S]. That of a given one is its own longest move."""
         return self
 
     def bar(self, grid: Tensor, lattice: Lattice, worth: float) -> None:
         """Give this worth to the places of maps [C, 2, Z, X] that no antenna may reach."""
 
-    def allowed(self, reach: Tensor, offers: Tensor, lattice: Lattice) -> Tensor:
+    def allowed(self, moves: Tensor, offers: Tensor, lattice: Lattice) -> Tensor:
         """Those of the moves [C, 2, P, M] to the offers [C, 2, P] that keep within the limit."""
-        return reach
+        return moves
 
     def net_gains(self, gains: Tensor, point: Point, offers: Tensor, lattice: Lattice) -> Tensor:
         """Gains [C, P, M] less the motors' cost, of moves to the offers [C, 2, P]."""
@@ -100,8 +124,10 @@ class PaidTravel(Travel):
         distances = (torch.cat((x, z), -1) - self.rest).abs()
         return value - self._of_time(distances.amax(-1))[0] - self.motor_price * distances.sum(-1)
 
-    def limited_to(self, reach: Tensor) -> Travel:
-        return self.replace(reach=reach)
+    def from_starts(self, problem: Problem, starts: Layout, plan: SearchPlan, pool: Pool) -> Self:
+        limits = (starts.positions - problem.rest_positions).abs().amax((1, 2))
+        limits.view(len(problem) // pool.size, -1)[:, : plan.starts] = reaches(problem, plan)
+        return self.replace(reach=pool.spread(limits) / problem.wavelength)
 
     def bar(self, grid: Tensor, lattice: Lattice, worth: float) -> None:
         along_x, along_z = (
@@ -122,9 +148,9 @@ class PaidTravel(Travel):
         )
         return x, z
 
-    def allowed(self, reach: Tensor, offers: Tensor, lattice: Lattice) -> Tensor:
+    def allowed(self, moves: Tensor, offers: Tensor, lattice: Lattice) -> Tensor:
         limit = self.reach.float()[:, None, None, None] + _SLACK
-        return reach * (limit - torch.maximum(*self._distances(offers, lattice))).sign_().relu_()
+        return moves * (limit - torch.maximum(*self._distances(offers, lattice))).sign_().relu_()
 
     def net_gains(self, gains: Tensor, point: Point, offers: Tensor, lattice: Lattice) -> Tensor:
         if not self.has_motors:

@@ -54,9 +54,13 @@ class Uplink(Batch):
 
         return scale * sums, adjoint
 
+    def by_channel(self, slopes: UplinkSlopes, channel: Tensor, rx: Tensor) -> Tensor:
+        """Half of the value's slopes in a complex channel [C, K, M], for the RX antennas [C, M]."""
+        return (slopes.by_sum[..., None] * rx[:, None]) * channel
+
 
 @dataclass(frozen=True, eq=False)
-class DrawingUplink(Uplink):
+class ConsumingInTurn(Uplink):
     """Each user is heard alone, and draws the share σ of its harvest itself. [C, K] each.
 
     It keeps its rate if its harvest changes by the factor σ + (1 − σ)·u₀/u, for u = Σ|h|². So
@@ -119,9 +123,12 @@ class SharedUplink(Uplink):
 
         return scale * kept, adjoint
 
+    def by_channel(self, slopes: UplinkSlopes, channel: Tensor, rx: Tensor) -> Tensor:
+        return slopes.combiners.mH @ slopes.combiners @ channel * rx[:, None]
+
 
 @dataclass(frozen=True, eq=False)
-class ConsumingUplink(Uplink):
+class ConsumingInSlots(Uplink):
     """Another uplink, whose users draw a part of their `scale` themselves. [C, K] each.
 
     With z for what is left over what was left at the anchor, z becomes 1/(4·(1 − z)) below ½. That
@@ -140,6 +147,9 @@ class ConsumingUplink(Uplink):
 
     def orthogonal(self, sums: Tensor) -> Tensor:
         return self.uplink.orthogonal(sums)
+
+    def by_channel(self, slopes: UplinkSlopes, channel: Tensor, rx: Tensor) -> Tensor:
+        return self.uplink.by_channel(slopes, channel, rx)
 
     def heard(self, scale: Tensor, sums: Tensor, inr: Tensor) -> tuple[Tensor, Adjoint]:
         share = (scale - self.drawn) / self.left

@@ -95,6 +95,10 @@ class Beam(ABC):
         """
         return wanted
 
+    def following(self, coefficients: Tensor) -> Tensor:
+        """The c [B, R, K] with which its weights can follow a moving antenna, as c·conj(h)."""
+        return coefficients
+
     def unit(self, beams: Tensor, tx: Tensor) -> Tensor:
         """As `formed`, for the weights w [B, R, M] of a layout, whose norm is at most 1."""
         return beams

@@ -39,6 +39,10 @@ class Phased(Steered):
     def formed(self, wanted: Tensor, tx: Tensor) -> Tensor:
         return _modulus(wanted, tx) * tx[:, None] * self._phasors(wanted)
 
+    def following(self, coefficients: Tensor) -> Tensor:
+        """Phases in whole steps stay as they are."""
+        return 0 * coefficients if self.levels else coefficients
+
     def unit(self, beams: Tensor, tx: Tensor) -> Tensor:
         """A beam of 0 stays so. Any other has its full power."""
         weights = self._phasors(beams) * (tx[:, None] * _modulus(beams, tx).sign())

@@ -1,6 +1,6 @@
 """From a rule for the users' shares to feasible layouts, by one pass of the search's exchange.
 
-The pass is the search's own first one, with the rule's `Utility` in place of the solver's. That is
+The pass is the search's own first one, with the rule's utility in place of the solver's. That is
 Σ share·√(g/ĝ), where ĝ is a user's SNR with every antenna on its highest peak. As g is the product
 of two sums of |h|², a share is then a fixed price on |h|² over its peak, which a network predicts.
 """
@@ -13,13 +13,14 @@ from torch import Tensor
 
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.search.anchor import first_model
-from fdfans_torch.methods.search.exchange import Places
 from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.pipeline import instances_at_once
+from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.planning import plan_for
+from fdfans_torch.methods.search.pool import ONE_SAMPLE
 from fdfans_torch.methods.search.rounds import exchange
-from fdfans_torch.methods.search.starts import all_starts, opening_point, owners
+from fdfans_torch.methods.search.starts import all_starts, opening_point
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.model.schemes import Scheme
@@ -82,16 +83,16 @@ def _decoded(
     if not plan.passes:
         return starts
     field = Field.of(problem, torch.float32)
-    model, _ = first_model(problem, field, starts, plan, context)
+    model, _ = first_model(problem, field, starts, plan, context, ONE_SAMPLE)
     shares = rule(problem, Aim.at_peak_gains(problem, context.scheme_definition))
-    shares = shares.to(problem.dtype).nan_to_num(0.0, 0.0, 0.0)[owners(problem, count)]
+    shares = shares.to(problem.dtype).nan_to_num(0.0, 0.0, 0.0).repeat_interleave(count, 0)
     utility = model.utility.replace(
         weights=shares,
         barrier=torch.zeros_like(shares),
         elasticity=torch.full_like(shares, _ELASTICITY),
     )
     model = model.replace(utility=utility)
-    point = opening_point(problem, field, starts, plan, context)
+    point = opening_point(problem, field, starts, plan, context, ONE_SAMPLE)
     places = Places.of(problem, plan.first_step, context.scheme_definition.shares_antennas)
     point = exchange(model, point, places, plan, plan.exchange_steps)
     return point.layout(problem.wavelength)

@@ -6,11 +6,12 @@ import pytest
 import torch
 
 import fdfans_torch as fd
-from fdfans_torch.methods.search.exchange import Places, exchange_step
+from fdfans_torch.methods.search.exchange import exchange_step
 from fdfans_torch.methods.search.peaks import BARRED, best_peaks
+from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.regroup import regroup
-from fdfans_torch.methods.search.sampled import Worth
+from fdfans_torch.methods.search.worth import Worth
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.gains import gains_at
 from fdfans_torch.model.problem import peak_gains
@@ -70,7 +71,7 @@ def test_peaks_keep_the_spacing_from_each_other_and_from_all_antennas(anchored, 
     places = Places.of(problem, step)
     worth = model.worth(model.prices(point))
     leaks = torch.zeros(4, 2, point.x.shape[1])
-    peaks = best_peaks(model, worth, leaks, point, places[:3], 16)
+    peaks = best_peaks(model, worth, leaks, point, places, 16)
     assert (peaks.worth.diff() <= 0).all()
     offered = torch.stack(places.lattice.coordinates(peaks.numbers), -1)
     for instance, role in itertools.product(range(4), range(2)):

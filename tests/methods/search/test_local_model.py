@@ -7,7 +7,7 @@ import fdfans_torch as fd
 from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.polish import polish
-from fdfans_torch.methods.search.utility import Utility
+from fdfans_torch.methods.search.turn_utility import TurnUtility
 from fdfans_torch.methods.time_power.tdma import TDMA
 from fdfans_torch.model.link import link_at
 from fdfans_torch.model.schemes import SCHEMES
@@ -51,7 +51,9 @@ def test_the_utilitys_slopes_meet_autograd_on_both_sides_of_the_barrier(elastici
     generator = torch.Generator().manual_seed(0)
     weights, barrier, power, snr = torch.rand(4, 20, 5, generator=generator, dtype=torch.float64)
     ones, inr = torch.ones_like(snr), power.mean(1)
-    utility = Utility(weights, barrier, elasticity * ones, 2 * ones, power, ones[:, 0], damping)
+    utility = TurnUtility(
+        weights, ones[:, 0], barrier, elasticity * ones, 2 * ones, power, damping=damping
+    )
     value, *slopes = utility.margins(snr, inr)
     assert (2 * snr < barrier).any() and (snr > barrier).any()
     torch.testing.assert_close(value, utility.value(snr, inr))
@@ -63,7 +65,7 @@ def test_the_utility_has_the_slopes_of_the_exact_optimum(small, objective):
     problem = small("multipath", objective=objective, weights=[1, 1.2, 1.4, 1.6], **STRONG)
     link = link_at(problem, SCHEMES["fd_fans"].home(problem))
     link = link.replace(inr=torch.full_like(link.inr, 0.02))
-    utility = Utility.around(link, link.snr, TDMA.schedule(link), 1e-9)
+    utility = TurnUtility.around(link, link.snr, TDMA.schedule(link), 1e-9)
     value, by_snr, by_inr = utility.margins(link.snr, link.inr)
 
     # Each of the four gains and then the self-interference goes up, and then each goes down.

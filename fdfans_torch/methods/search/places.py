@@ -1,4 +1,4 @@
-"""Every user's channel at many places, in the form that makes a map of their worth one product."""
+"""Where the antennas may go, with every user's channel there. A map of worth is one product."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -6,8 +6,13 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
-from fdfans_torch.numerics.batch import Batch, picked
-from fdfans_torch.numerics.floats import squared
+from fdfans_torch.methods.region import Region
+from fdfans_torch.methods.search.field import Field
+from fdfans_torch.methods.search.lattice import Lattice, lattice_of
+from fdfans_torch.methods.search.pool import ONE_SAMPLE, Pool
+from fdfans_torch.methods.search.worth import Worth
+from fdfans_torch.model.problem import Problem
+from fdfans_torch.numerics.batch import Batch, map_tensors, picked
 from fdfans_torch.numerics.kernels import piece_size
 from fdfans_torch.physics.channel import Sources
 from fdfans_torch.physics.tiles import tile_error, tile_fields
@@ -15,29 +20,8 @@ from fdfans_torch.physics.tiles import tile_error, tile_fields
 _MOST_ERROR = 0.3  # of the summed amplitudes, at a tile's corners and for the worst direction
 
 
-class Worth(NamedTuple):
-    """To first order an antenna is worth Σ price·|h|², and Σ |Σ_k w·h|² over its role's rows w."""
-
-    prices: Tensor  # [..., 2, K] as RX and as TX
-    weights: Tensor  # [..., R, K] complex rows of a TX antenna
-    combiners: Tensor  # [..., n, K] those of an RX antenna. Either may have none.
-
-    def at(self, channel: Tensor) -> Tensor:
-        """As RX and as TX, [C, 2, n], for the channels [C, K, n]."""
-        if not channel.is_complex():
-            return self.prices @ channel
-        worth = self.prices @ squared(channel)
-        for role, rows in self.coherent():
-            worth[:, role] += squared(rows @ channel).sum(1)
-        return worth
-
-    def coherent(self) -> list[tuple[int, Tensor]]:
-        """Each role that has rows, with them."""
-        return [pair for pair in enumerate((self.combiners, self.weights)) if pair[1].shape[-2]]
-
-
 @dataclass(frozen=True, eq=False)
-class Sampled(Batch):
+class LatticeChannels(Batch):
     """In float32, at N places of B instances with n samples. It serves S starts of each."""
 
     gains: Tensor  # [B, n, K, N] |h|²
@@ -75,3 +59,23 @@ class Sampled(Batch):
                 fields = (some.transpose(1, 2).flatten(2, 3) @ parts).square_()
                 maps[:, :, role] += fields.unflatten(2, (starts, -1)).sum((1, 3))
         return maps.flatten(0, 1)
+
+
+class Places(NamedTuple):
+    """Where the antennas may go."""
+
+    lattice: Lattice
+    channels: LatticeChannels
+    region: Region
+    both_roles: bool  # whether every antenna both sends and receives
+
+    @classmethod
+    def of(
+        cls, problem: Problem, step: float, both_roles: bool = False, pool: Pool = ONE_SAMPLE
+    ) -> Self:
+        """They serve any number of starts of each instance, whose samples lie side by side."""
+        lattice = lattice_of(problem.array, problem.wavelength, step, problem.device)
+        field, tiles = Field.of(problem, torch.float32), (lattice.x.tiles, lattice.z.tiles)
+        channels = LatticeChannels.on_tiles(field.sources, *tiles, phases=field.phases)
+        channels = map_tensors(channels, lambda each: each.view(-1, pool.size, *each.shape[2:]))
+        return cls(lattice, channels, Region.of(problem), both_roles)

@@ -1,44 +1,36 @@
-"""One batch from start to finish: the stages of the search, then the score and the bounds."""
+"""One batch from start to finish: the search, then the score and the bounds."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import torch
 
 from fdfans_torch.bounds.upper import upper_bound
-from fdfans_torch.methods.access import Multipliers
 from fdfans_torch.methods.candidate import Candidate, access_of, evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
-from fdfans_torch.methods.settings import following, solver_record
+from fdfans_torch.methods.settings import solver_record
 from fdfans_torch.methods.time_budget import bound_in_time_budget
-from fdfans_torch.model.allocation import STATUSES, Allocation, Layout, Solution
+from fdfans_torch.model.allocation import STATUSES, Layout, Solution
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.link import goal_of
-from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.batch import repeated
-from fdfans_torch.solving.alternation import Alternation, Rounds
+from fdfans_torch.solving.alternation import Alternation, Convergence
 from fdfans_torch.solving.blocks import Blocks
-from fdfans_torch.solving.foresight import Foreseen
+from fdfans_torch.solving.layout_sources import LayoutSource
 from fdfans_torch.solving.task import Task
 from fdfans_torch.support.version import __version__
 
 
-def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) -> Solution:
+def _conclude(task: Task, search: Alternation, rounds: Convergence, rest: Candidate) -> Solution:
     """Score the incumbent and the point at `rest` on the true problem, and bound the value."""
     problem, solver, resting = task.problem, task.solver, goal_of(task.problem)
     best, rest = task.scored(search.incumbent), task.scored(rest)
     link = best.link.replace(goal=resting)
     link = link.after_moving(problem, best.layout.positions, task.scheme)
     goal, bound = link.goal, best.scheduled.bound
-    raised = goal.required is not None and task.rate_margin > 1
-    if task.admitted is not None:  # its multipliers are those of another program
-        raised, multipliers = True, Multipliers.linear(best.scheduled.multipliers.weights)
-        best = best.replace(scheduled=best.scheduled.replace(multipliers=multipliers))
-    raised |= not goal.objective.is_exact
-    if task.design or raised or link.harvest is not None or search.blocks.free.beams:
-        # The search's own bound is for another channel, higher rates or one power level, or loose.
+    # The search's own bound is for one power level under a curved harvester, and loose under beams.
+    if not task.searches_own_goal(goal) or link.harvest is not None or search.blocks.free.beams:
         bound = bound_in_time_budget(
             access_of(problem), link.harmless(link.valid()), best.scheduled
         )
@@ -58,7 +50,7 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
     status = torch.where(failed, 2, torch.where(figures["value"] < 0, 3, ~rounds.converged))
     figures = {key: at.clamp(min=0).masked_fill(failed, torch.nan) for key, at in figures.items()}
     history = rounds.history.masked_fill(hopeless[:, None], 0.0).clamp(min=0)
-    history = history if task.admitted is None else figures["value"][:, None].expand_as(history)
+    history = task.history(history, figures["value"])
     found, idle = best.allocation(problem), best.merit.isnan()[:, None]
     time, power = found.time.masked_fill(idle, 0.0), found.power.masked_fill(idle, 0.0)
     settings = {"seed": solver.seed, "solver": solver_record(solver), **search.plans}
@@ -75,41 +67,10 @@ def _conclude(task: Task, search: Alternation, rounds: Rounds, rest: Candidate) 
     )
 
 
-def _following(task: Task, problem: Problem, foreseen: Foreseen) -> tuple[Alternation, Rounds]:
-    """Beams, time and power alone. The history is the true channel's, at the foreseen layout."""
-    blocks = Blocks.of(problem, task.scheme, following(task.solver))
-    search = Alternation(blocks, [foreseen.layout], imposed=True)
-    rounds = search.run()
-    search.proposals, search.plans = foreseen.proposals, dict(foreseen.plans)
-    return search, replace(rounds, converged=rounds.converged & foreseen.converged)
-
-
-def _neighbours(blocks: Blocks) -> list[Allocation]:
-    """The answers under the objective's neighbours, which the built-in search must not miss."""
-    found, is_built_in = [], blocks.in_order == [Blocks.search]
-    for name in goal_of(blocks.problem).objective.neighbours if is_built_in else ():
-        problem = blocks.problem.replace(objective=name)
-        search = Alternation(Blocks.of(problem, blocks.scheme, blocks.solver))
-        search.run_all()
-        found.append(search.incumbent.allocation(problem))
-    return found
-
-
-def solve_batch(task: Task, starts: Sequence[Layout | Allocation] | Foreseen) -> Solution:
-    """The whole search, from the scheme's home layout and any starts [B].
-
-    Positions and roles that were `Foreseen` stay as they are, and only the rest is chosen.
-    """
-    known = task.aimed_at() if task.admitted is None else task.enforcing()
-    assumed, scheme, solver = task.assumed(known), task.scheme, task.solver
-    if isinstance(starts, Foreseen):
-        search, rounds = _following(task, assumed, starts)
-    else:
-        if assumed.beam != known.beam:
-            starts = [start.replace(beams=None, beam_shares=None) for start in starts]
-        blocks = Blocks.of(assumed, scheme, solver)
-        search = Alternation(blocks, [*starts, *_neighbours(blocks)])
-        rounds = search.run_all()
+def solve_batch(task: Task, source: LayoutSource) -> Solution:
+    """The best allocations with layouts from the source."""
+    known, scheme, solver = task.searched(), task.scheme, task.solver
+    search, rounds = source.solved(task, assumed := task.assumed(known))
     rest = search.home
     if scheme.parted:
         rest = search.blocks.follow(replace(scheme, parted=False).home(known))
