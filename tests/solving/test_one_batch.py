@@ -34,6 +34,12 @@ def test_an_unused_thorough_plan_is_neither_made_nor_recorded(noisy_last, monkey
     assert "thorough_plan" not in fd.solve(noisy_last[0]).provenance
 
 
+def test_the_plan_for_the_roles_at_rest_is_recorded_where_moving_has_a_cost(small):
+    record = fd.solve(small("multipath", antenna_speed_m_per_s=1, block_s=0.1)).provenance
+    assert record["resting_plan"]["passes"] == 0 < record["plan"]["passes"]
+    assert "resting_plan" not in fd.solve(small("multipath")).provenance
+
+
 def test_a_later_batchs_thorough_plan_is_recorded(noisy_last, tmp_path):
     wanted = fd.solve(noisy_last).provenance["thorough_plan"]
     assert fd.solve(noisy_last, fd.Solver(batch_size=1)).provenance["thorough_plan"] == wanted

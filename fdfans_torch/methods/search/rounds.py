@@ -30,7 +30,7 @@ from fdfans_torch.physics.beams.beam import Beam
 _JUMP_ROUNDS, _MOST_COPIES = 3, 20  # in a stage, and of one start
 _RENUMBERING = 2  # steps of the exchange, after which the antennas trade places
 _PATTERNS = 8  # of phases, that are tried for each aligned start
-_FORMED_SOFTNESS = 0.003  # of the last formed stage
+_FORMED_SOFTNESS = 0.003  # of the last formed stage, at most
 
 
 def exchange(
@@ -171,7 +171,8 @@ class FormedStage(Round):
         point = starts.point if number else formed_beams(model, starts.point)
         point = steer(model, point, max(plan.polish_steps, 1), plan.tolerance)
         if starts.free.positions and plan.polish_steps and plan.formed_steps:
-            softness = between(plan.last_softness, _FORMED_SOFTNESS, number, plan.formed_stages)
+            last = min(plan.last_softness, _FORMED_SOFTNESS)
+            softness = between(plan.last_softness, last, number, plan.formed_stages)
             steps = max(plan.polish_steps, plan.formed_steps)
             point = polish(model, point, starts.region, softness, steps, plan.tolerance)
         return starts.replace(point=point)

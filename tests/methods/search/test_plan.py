@@ -117,6 +117,21 @@ def test_the_local_solver_only_polishes(small, monkeypatch):
     assert moves.median() < problem.wavelength / 4
 
 
+@pytest.mark.parametrize("last", [0.04, 1e-4])
+def test_the_limits_only_get_firmer_while_the_beams_are_formed(small, monkeypatch, last):
+    softnesses, polish = [], rounds.polish
+
+    def recorded(model, point, region, softness, *others):
+        softnesses.append(softness)
+        return polish(model, point, region, softness, *others)
+
+    monkeypatch.setattr(rounds, "polish", recorded)
+    plan = {"stages": 2, "last_softness": last, "sensitivity": 1.0}
+    fd.solve(small("multipath", nz=4, beam="phased"), fd.Solver(plan=plan))
+    assert len(softnesses) == 5
+    assert softnesses == sorted(softnesses, reverse=True)
+
+
 def test_halving_keeps_the_given_starts_and_the_best_distinct_own_ones():
     merits = torch.tensor([[1.0, 3.0, 3.0, 2.0, 0.0], [math.nan, 1.0, 5.0, 0.5, math.nan]])
     assert leaders(merits, 2, 2, 1).tolist() == [1, 3, 4, 7, 6, 9]
