@@ -15,6 +15,7 @@ from fdfans_torch.support.presets import preset_values
 from fdfans_torch.support.user_code import is_import_path, method_name
 
 _LARGEST_SETTING = 10**18
+_FINAL_BEAM_KEYS = "beams", "beam_rounds", "formed_stages"  # of a plan
 
 
 def _is_own(choice: object) -> bool:
@@ -98,9 +99,15 @@ def is_local(solver: Solver) -> bool:
     return solver.positions == "gradient"
 
 
+def chosen_keys(solver: Solver) -> Mapping[str, Any]:
+    """The keys of its plan that hold in other plans too. Those of a whole recorded plan do not."""
+    return {} if solver.plan.keys() == vars(SearchPlan()).keys() else solver.plan
+
+
 def at_fixed_layout(solver: Solver) -> Solver:
     """The solver of beams, time and power alone."""
-    return solver.replace(positions="none", roles="none", plan={}, thorough=False, patience=1)
+    plan = {key: value for key, value in chosen_keys(solver).items() if key in _FINAL_BEAM_KEYS}
+    return solver.replace(positions="none", roles="none", plan=plan, thorough=False, patience=1)
 
 
 def without_thorough_plan(solver: Solver) -> Solver:

@@ -126,3 +126,10 @@ def admitted_at(
         most = most.where((least := served(best, ranks)) >= count, count - 1)
         count = (least + most + 1) // 2
     return best
+
+
+def likely_to_run(problem: Problem, scheme: Scheme, solver: Solver) -> Tensor:
+    """[B, K] those who can run together at rest, and the next cheapest, whom a layout may add."""
+    home = scheme.home(problem)
+    count = admitted_at(problem, scheme, solver, home).count
+    return (ranks_at(problem, home)[0] <= count[:, None]) & problem.user_mask

@@ -14,11 +14,11 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.own import LayoutMethod
 from fdfans_torch.methods.plain_beams import matched_beams
 from fdfans_torch.methods.registry import TIME_POWER
-from fdfans_torch.methods.search.anchor import sensitivity
+from fdfans_torch.methods.search.model_building import sensitivity
 from fdfans_torch.methods.search.pipeline import converged, search
 from fdfans_torch.methods.search.plan import ONE_CHANNEL, Freedom, Sampling, SearchPlan
 from fdfans_torch.methods.search.planning import local_plan, plan_for, resting_plan, thorough_plan
-from fdfans_torch.methods.settings import Solver, is_local, layout_methods
+from fdfans_torch.methods.settings import Solver, chosen_keys, is_local, layout_methods
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.constraints import layout_feasible
 from fdfans_torch.model.joining import joined, lacks_beams, marked, without_beams
@@ -69,8 +69,8 @@ class Blocks(Batch):
 
     def thorough(self) -> Self:
         """With a wider plan. The user's keys hold, unless they leave it nothing to widen."""
-        keys = {} if self.solver.plan.keys() == vars(self.plan).keys() else self.solver.plan
-        return self.replace(plan=thorough_plan(self.problem, self.free, self.plan).replace(**keys))
+        plan = thorough_plan(self.problem, self.free, self.plan)
+        return self.replace(plan=plan.replace(**chosen_keys(self.solver)))
 
     def sensitive(self, found: Candidate) -> Tensor:
         """[B]: where what the built-in search misses costs so much that it goes on."""

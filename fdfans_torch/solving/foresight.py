@@ -12,14 +12,14 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.search.plan import Sampling
-from fdfans_torch.methods.search.planning import sample_count
+from fdfans_torch.methods.search.planning import sampling_for
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.settings import Solver, is_local, without_thorough_plan
+from fdfans_torch.methods.settings import is_local, without_thorough_plan
 from fdfans_torch.model.allocation import Allocation, Layout, joined_provenance
 from fdfans_torch.model.knowledge import knowledge_of
 from fdfans_torch.model.problem import Problem, of_users, site_ids
 from fdfans_torch.numerics.batch import Batch, columns_of, indices
-from fdfans_torch.solving.admission import admitted_at, among, only, ranks_at
+from fdfans_torch.solving.admission import among, likely_to_run, only
 from fdfans_torch.solving.alternation import Alternation
 from fdfans_torch.solving.blocks import Blocks
 from fdfans_torch.solving.layout_sources import Foreseen
@@ -27,16 +27,6 @@ from fdfans_torch.solving.sampled_blocks import SampledBlocks
 from fdfans_torch.solving.task import Task
 
 Candidates = Callable[[Problem], Sequence[Layout]]
-
-
-def samples_for(solver: Solver, known: Problem) -> int:
-    """How many channels one layout serves. A solver that only polishes takes any typical one."""
-    knowledge = knowledge_of(known)
-    if knowledge.is_certain(known):
-        return 1
-    if solver.samples != "auto":
-        return int(solver.samples)
-    return 1 if is_local(solver) and knowledge.is_typical(known) else sample_count(known)
 
 
 def _drawn(task: Task, count: int, known: Problem) -> Problem:
@@ -47,35 +37,34 @@ def _drawn(task: Task, count: int, known: Problem) -> Problem:
     return task.assumed(task.aimed_at(knowledge.samples(known, count, seed)))
 
 
-def _blocks(task: Task, known: Problem, count: int) -> Blocks:
-    knowledge, rules = knowledge_of(known), (_drawn(task, 1, known), task.scheme, task.solver)
-    if knowledge.is_certain(known):
-        return Blocks.of(*rules)
-    blocks = Blocks.of(*rules, Sampling(count, knowledge.is_typical(known)))
-    draw = partial(_drawn, task, count)
-    return SampledBlocks(**vars(blocks), known=known, draw=draw, pool=Pool.of(count))
+def _blocks(task: Task, known: Problem, sampling: Sampling) -> Blocks:
+    blocks = Blocks.of(_drawn(task, 1, known), task.scheme, task.solver, sampling)
+    if sampling.is_certain:
+        return blocks
+    draw, pool = partial(_drawn, task, sampling.samples), Pool.of(sampling.samples)
+    return SampledBlocks(**vars(blocks), known=known, draw=draw, pool=pool)
 
 
 def _on_samples(task: Task, known: Problem, starts: Sequence[Layout]) -> Foreseen:
     """The best layout for any typical channel is one of the starts for the samples."""
-    blocks = _blocks(task, known, count := samples_for(task.solver, known))
-    if count > 1 and knowledge_of(known).is_typical(known) and blocks.free.positions:
-        starts = [*starts, Foreseen.of(Alternation(_blocks(task, known, 1), starts)).layout]
+    sampling = sampling_for(known, task.solver.samples, is_local=is_local(task.solver))
+    blocks = _blocks(task, known, sampling)
+    if sampling.samples > 1 and sampling.has_typical and blocks.free.positions:
+        typical = _blocks(task, known, sampling._replace(samples=1))
+        starts = [*starts, Foreseen.of(Alternation(typical, starts)).layout]
     found = Foreseen.of(Alternation(blocks, starts))
-    return found.replace(plans={"samples": count, **found.plans})
+    return found.replace(plans={"samples": sampling.samples, **found.plans})
 
 
 def _searched(task: Task, known: Problem, starts: Sequence[Layout], more: Candidates) -> Foreseen:
-    """Where not all can run on the typical channel, it is for those who can and for one more."""
-    knowledge, solver = knowledge_of(known), task.solver
-    typical = knowledge.representative(known, solver.seed)
+    """For all users, or for those who may run if a channel that stands for all can tell."""
+    knowledge = knowledge_of(known)
+    typical = knowledge.representative(known, task.solver.seed)
     starts = [*starts, *more(typical)]
-    if not (task.serves_most and (knowledge.is_typical(known) or knowledge.is_certain(known))):
+    if not (task.serves_most and knowledge.stands_for_all(known)):
         return _on_samples(task, known, starts)
-    problem, home = task.assumed(task.enforcing(typical)), task.scheme.home(typical)
-    count = admitted_at(problem, task.scheme, solver, home).count
-    users = (ranks_at(problem, home)[0] <= count[:, None]) & known.user_mask
-    task = task.replace(solver=without_thorough_plan(solver))
+    users = likely_to_run(task.assumed(task.enforcing(typical)), task.scheme, task.solver)
+    task = task.replace(solver=without_thorough_plan(task.solver))
 
     def search(index: Tensor, chosen: Tensor) -> Foreseen:
         some = of_users(only(known, users)[index], chosen)

@@ -20,7 +20,7 @@ from fdfans_torch.solving.alternation import Alternation, Convergence
 from fdfans_torch.solving.blocks import Blocks
 from fdfans_torch.solving.task import Task
 
-_SEARCHES = 3  # of a layout, each for up to half as many more users, by bisection
+_SEARCHES = 3  # of a layout, for ever more users
 
 
 class LayoutSource(ABC):
@@ -37,6 +37,57 @@ class LayoutSource(ABC):
     @abstractmethod
     def admitted(self, task: Task, problem: Problem) -> tuple[Admitted, "Foreseen"]:
         """The most users who can run together, and how the search for their layout went."""
+
+
+def _neighbours(blocks: Blocks) -> list[Allocation]:
+    """The answers under the objective's neighbours, which the built-in search must not miss."""
+    found, is_built_in = [], blocks.in_order == [Blocks.search]
+    for name in goal_of(blocks.problem).objective.neighbours if is_built_in else ():
+        problem = blocks.problem.replace(objective=name)
+        search = Alternation(Blocks.of(problem, blocks.scheme, blocks.solver))
+        search.run_all()
+        found.append(search.incumbent.allocation(problem))
+    return found
+
+
+@dataclass(frozen=True)
+class FromStarts(LayoutSource):
+    """The whole search, from the scheme's home layout and any starts [B]."""
+
+    starts: Sequence[Layout | Allocation]
+
+    def __getitem__(self, index: Index) -> Self:
+        return replace(self, starts=[start[index] for start in self.starts])
+
+    def solved(self, task: Task, problem: Problem) -> tuple[Alternation, Convergence]:
+        starts, blocks = self.starts, Blocks.of(problem, task.scheme, task.solver)
+        if problem.beam != (task.design or task.problem).beam:
+            starts = [start.replace(beams=None, beam_shares=None) for start in starts]
+        search = Alternation(blocks, [*starts, *_neighbours(blocks)])
+        return search, search.run_all()
+
+    def admitted(self, task: Task, problem: Problem) -> tuple[Admitted, "Foreseen"]:
+        """Admission takes turns with a search for more users than have run so far.
+
+        If n have run and m may yet, it is for the min((n + m + 1)/2, 3n/2 + 2) cheapest.
+        """
+        starts = [each.layout if isinstance(each, Allocation) else each for each in self.starts]
+        rules, home = (task.scheme, task.solver), task.scheme.home(problem)
+        best, most = admitted_at(problem, *rules, home), (problem.required_rates > 0).sum(1)
+        index, record = torch.arange(len(problem), device=problem.device), None
+        for _ in range(_SEARCHES):
+            some, before = problem[index], best[index]
+            count = (before.count + most[index] + 1).minimum(3 * before.count + 4) // 2
+            users = ranks_at(some, before.layout)[0] < count[:, None]
+            given = [before.layout, *(start[index] for start in starts)]
+            searched = _searched_for(some, *rules, users, given)
+            found, record = admitted_at(some, *rules, searched.layout), record or searched
+            best = put(best, index, where(found.count >= before.count, found, before))
+            most[index] = most[index].where(found.count >= count, count - 1)
+            if len(index := index[(best.count < most)[index]]) == 0:
+                break
+        assert record is not None
+        return best, record
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +120,6 @@ class Foreseen(Batch, LayoutSource):
         return admitted_at(problem, task.scheme, task.solver, self.layout, typical), self
 
 
-def _neighbours(blocks: Blocks) -> list[Allocation]:
-    """The answers under the objective's neighbours, which the built-in search must not miss."""
-    found, is_built_in = [], blocks.in_order == [Blocks.search]
-    for name in goal_of(blocks.problem).objective.neighbours if is_built_in else ():
-        problem = blocks.problem.replace(objective=name)
-        search = Alternation(Blocks.of(problem, blocks.scheme, blocks.solver))
-        search.run_all()
-        found.append(search.incumbent.allocation(problem))
-    return found
-
-
 def _searched_for(
     problem: Problem, scheme: Scheme, solver: Solver, users: Tensor, starts: Sequence[Layout]
 ) -> Foreseen:
@@ -91,40 +131,3 @@ def _searched_for(
         return Foreseen.of(Alternation(blocks, [start[index] for start in starts]))
 
     return among(users, search)
-
-
-@dataclass(frozen=True)
-class FromStarts(LayoutSource):
-    """The whole search, from the scheme's home layout and any starts [B]."""
-
-    starts: Sequence[Layout | Allocation]
-
-    def __getitem__(self, index: Index) -> Self:
-        return replace(self, starts=[start[index] for start in self.starts])
-
-    def solved(self, task: Task, problem: Problem) -> tuple[Alternation, Convergence]:
-        starts, blocks = self.starts, Blocks.of(problem, task.scheme, task.solver)
-        if problem.beam != (task.design or task.problem).beam:
-            starts = [start.replace(beams=None, beam_shares=None) for start in starts]
-        search = Alternation(blocks, [*starts, *_neighbours(blocks)])
-        return search, search.run_all()
-
-    def admitted(self, task: Task, problem: Problem) -> tuple[Admitted, Foreseen]:
-        """Admission takes turns with a search for more users than have run so far."""
-        starts = [each.layout if isinstance(each, Allocation) else each for each in self.starts]
-        rules, home = (task.scheme, task.solver), task.scheme.home(problem)
-        best, most = admitted_at(problem, *rules, home), (problem.required_rates > 0).sum(1)
-        index, record = torch.arange(len(problem), device=problem.device), None
-        for _ in range(_SEARCHES):
-            some, before = problem[index], best[index]
-            count = (before.count + most[index] + 1).minimum(3 * before.count + 4) // 2
-            users = ranks_at(some, before.layout)[0] < count[:, None]
-            given = [before.layout, *(start[index] for start in starts)]
-            searched = _searched_for(some, *rules, users, given)
-            found, record = admitted_at(some, *rules, searched.layout), record or searched
-            best = put(best, index, where(found.count >= before.count, found, before))
-            most[index] = most[index].where(found.count >= count, count - 1)
-            if len(index := index[(best.count < most)[index]]) == 0:
-                break
-        assert record is not None
-        return best, record

@@ -21,6 +21,8 @@ from fdfans_torch.solving.layout_sources import LayoutSource
 from fdfans_torch.solving.task import Task
 from fdfans_torch.support.version import __version__
 
+_CODES = {name: code for code, name in enumerate(STATUSES)}
+
 
 def _conclude(task: Task, search: Alternation, rounds: Convergence, rest: Candidate) -> Solution:
     """Score the incumbent and the point at `rest` on the true problem, and bound the value."""
@@ -47,7 +49,9 @@ def _conclude(task: Task, search: Alternation, rounds: Convergence, rest: Candid
     }
     finite = (at for key, at in figures.items() if goal.objective.is_exact or "bound" not in key)
     failed = ~(torch.stack((best.merit, *finite)).isfinite().all(0) & link.valid())
-    status = torch.where(failed, 2, torch.where(figures["value"] < 0, 3, ~rounds.converged))
+    status = torch.where(rounds.converged, _CODES["converged"], _CODES["iteration_limit"])
+    status = status.masked_fill(figures["value"] < 0, _CODES["infeasible"])
+    status = status.masked_fill(failed, _CODES["failed"])
     figures = {key: at.clamp(min=0).masked_fill(failed, torch.nan) for key, at in figures.items()}
     history = rounds.history.masked_fill(hopeless[:, None], 0.0).clamp(min=0)
     history = task.history(history, figures["value"])
@@ -69,18 +73,20 @@ def _conclude(task: Task, search: Alternation, rounds: Convergence, rest: Candid
 
 def solve_batch(task: Task, source: LayoutSource) -> Solution:
     """The best allocations with layouts from the source."""
-    known, scheme, solver = task.searched(), task.scheme, task.solver
-    search, rounds = source.solved(task, assumed := task.assumed(known))
+    searched, scheme, solver = task.searched(), task.scheme, task.solver
+    search, rounds = source.solved(task, assumed := task.assumed(searched))
     rest = search.home
     if scheme.parted:
-        rest = search.blocks.follow(replace(scheme, parted=False).home(known))
-    if assumed is not known:
+        rest = search.blocks.follow(replace(scheme, parted=False).home(searched))
+    if assumed is not searched:
         # Time and power are solved again on the true wavefront, and with the true beams.
         both = Candidate.cat([rest, search.incumbent])
-        effort, copies = TIME_POWER[solver.time_power].run, repeated(known, 2, known.device)
-        layout = both.layout if assumed.beam == known.beam else matched_beams(copies, both.layout)
+        effort, copies = TIME_POWER[solver.time_power].run, repeated(searched, 2, searched.device)
+        layout = (
+            both.layout if assumed.beam == searched.beam else matched_beams(copies, both.layout)
+        )
         both = evaluate(copies, layout, scheme, effort).with_schedule(both.scheduled.schedule)
-        rest, search.incumbent = both[: len(known)], both[len(known) :]
+        rest, search.incumbent = both[: len(searched)], both[len(searched) :]
     return _conclude(task, search, rounds, rest)
 
 

@@ -38,6 +38,10 @@ class SampledBlocks(Blocks):
     draw: Callable[[Problem], Problem]  # the samples [B·n] of some of the known instances
     pool: Pool
 
+    def thorough(self) -> Self:
+        blocks = super().thorough()
+        return blocks.replace(plan=blocks.plan.applicable(self.free, self.pool.size))
+
     def opening(self, given: Sequence[Layout]) -> Candidate:
         if self.in_order[:1] == [Blocks.search]:
             found = self.finalists(given[0], self.starts_of(given), self.plan, 0)
@@ -48,16 +52,16 @@ class SampledBlocks(Blocks):
         self, base: Layout, given: Sequence[Layout], plan: SearchPlan, number: int
     ) -> Layout:
         samples, context = self.draw(self.known), self.context(number=number)
-        base, *given = map(self._shared, (base, *given))
+        base, *given = map(self._in_common, (base, *given))
         found = search(samples, base, given, plan, self.free, context, self.pool)
-        return self._shared(found.layout)
+        return self._in_common(found.layout)
 
     def follow(self, layout: Layout, start: Scheduled | None = None) -> Candidate:
         """Time and power follow each sample roughly, which is finer than the samples' own noise."""
         blocks = repeated(self, len(layout) // len(self), self.problem.device)
         links = self.pool.size * self.problem.users * self.problem.array.size
         size = budget_for(self.problem.device, _LINKS_AT_ONCE) // links
-        return in_runs(SampledBlocks._averaged, size, blocks, self._shared(layout))
+        return in_runs(SampledBlocks._averaged, size, blocks, self._in_common(layout))
 
     def _averaged(self, layout: Layout) -> Candidate:
         samples, pool = self.draw(self.known), self.pool
@@ -68,6 +72,6 @@ class SampledBlocks(Blocks):
         found = evaluate(samples, rows, self.scheme, Effort.ROUGH)
         return Averaged(**vars(found[:: pool.size])).replace(merit=pool.standing(found))
 
-    def _shared(self, layout: Layout) -> Layout:
+    def _in_common(self, layout: Layout) -> Layout:
         """What all samples have in common. Beams follow each of several."""
         return layout if self.pool.size == 1 else Layout(layout.positions, layout.tx, layout.rx)

@@ -27,7 +27,11 @@ _ANY_RATE = 1e-9  # bit/s/Hz, with which a user runs who has no required rate
 
 @dataclass(frozen=True, eq=False)
 class Task(Batch):
-    """For B instances. The problems are in float64."""
+    """For B instances. The problems are in float64.
+
+    The search is given `assumed(searched())`. The inner step takes the design, if there is one, and
+    sets the goal, by `aimed_at` or `enforcing`. The outer one simplifies wavefront and beam.
+    """
 
     problem: Problem  # on which the result is scored
     design: Problem | None  # an estimate, on which everything is then chosen

@@ -40,6 +40,15 @@ def test_the_plan_for_the_roles_at_rest_is_recorded_where_moving_has_a_cost(smal
     assert "resting_plan" not in fd.solve(small("multipath")).provenance
 
 
+@pytest.mark.parametrize("keys", [{"knowledge": "paths"}, {"p_avg_dbm": 15}], ids=str)
+def test_a_users_number_of_beams_holds_at_a_layout_that_was_chosen_before(keys):
+    problem = fd.Scenario.preset("hall", users=4, nx=4, nz=4, **keys).sample(2)
+    plan = {"sensitivity": 1.0, "stretched_starts": 2}
+    usual, one = (fd.solve(problem, fd.Solver(plan=each)) for each in (plan, {**plan, "beams": 1}))
+    assert usual.provenance.keys() & {"samples", "admission"}
+    assert one.allocation.beams.shape[1] == 1 < usual.allocation.beams.shape[1]
+
+
 def test_a_later_batchs_thorough_plan_is_recorded(noisy_last, tmp_path):
     wanted = fd.solve(noisy_last).provenance["thorough_plan"]
     assert fd.solve(noisy_last, fd.Solver(batch_size=1)).provenance["thorough_plan"] == wanted

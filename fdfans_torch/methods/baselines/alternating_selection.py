@@ -11,10 +11,10 @@ from torch import Tensor
 
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import model_around
 from fdfans_torch.methods.search.exchange import antenna_terms
 from fdfans_torch.methods.search.field import Field, Point
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.model_building import model_around
 from fdfans_torch.methods.search.polish import steer
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.problem import Problem

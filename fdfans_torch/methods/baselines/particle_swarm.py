@@ -7,8 +7,8 @@ from torch import Tensor
 
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import model_around
 from fdfans_torch.methods.search.field import Field
+from fdfans_torch.methods.search.model_building import model_around
 from fdfans_torch.model.allocation import Allocation, Layout
 from fdfans_torch.model.problem import Problem, planes
 from fdfans_torch.numerics.batch import choose, in_runs, indices

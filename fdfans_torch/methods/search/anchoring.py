@@ -95,6 +95,13 @@ def _at_low_snr(
     return found.replace(link=link, scheduled=put(found.scheduled, index, scheduled)), factor, kept
 
 
+def _uplink_in_turn(link: Link, drawn: Tensor | None, per_watt: Tensor) -> Uplink:
+    """With any σ [C, K]. The anchor's Σ|h|² is its g for each watt, over that at a gain of 1."""
+    if drawn is None:
+        return Uplink()
+    return ConsumingInTurn(drawn, (AssignedLink.of(link).harvest.scale / per_watt).nan_to_num())
+
+
 class InTurn(Anchoring):
     """Each user has a slot of its own, and may draw the share σ of its harvest itself."""
 
@@ -103,11 +110,9 @@ class InTurn(Anchoring):
         solved_on, found = found.link, found.replace(link=found.link.rounded(smoothing))
         found, boost, needed = _at_low_snr(problem, found, smoothing)
         snr, schedule = found.link.snr_at(level := _level(found)), found.scheduled.schedule
-        drawn, uplink = solved_on.drawn_share(schedule), Uplink()
+        drawn = solved_on.drawn_share(schedule)
         utility = TurnUtility.around(found.link, snr, found.scheduled, smoothing, drawn)
-        if drawn is not None:
-            uplink_gain = (AssignedLink.of(solved_on).harvest.scale / per_watt).nan_to_num()
-            uplink = ConsumingInTurn(drawn, uplink_gain)
+        uplink = _uplink_in_turn(solved_on, drawn, per_watt)
         if needed is not None:
             # At a low SNR the drawn energy would have given σ·g·E nats, which are needed too.
             lost = 0 if drawn is None else drawn * snr * schedule.spent[:, None] / NATS_PER_BIT

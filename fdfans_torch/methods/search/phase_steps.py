@@ -45,25 +45,25 @@ def _best_of(model: LocalModel, point: Point, number: int, trials: Tensor) -> Te
     return trials.take_along_dim(values.argmax(0)[:, None, None], 1)[:, 0]
 
 
-def _improved(model: LocalModel, point: Point, number: int, rounds: bool) -> Tensor:
-    """The weights [C, M] of one beam, whose phases may be any if it `rounds`."""
+def _improved(model: LocalModel, point: Point, number: int, is_first: bool) -> Tensor:
+    """The weights [C, M] of one beam, whose phases may be any in the first sweep."""
     levels, own = model.field.beam.levels, point.beams[:, number]
     asked = (model.following_at(point)[:, number, None] @ point.channel.conj())[:, 0]
     steps = torch.eye(own.shape[1], dtype=point.x.dtype, device=own.device)
     held = (own.angle() * (levels / TURN)).round()[:, None]
-    others = (_roundings(own, levels),) if rounds else (held + steps, held - steps)
+    others = (_roundings(own, levels),) if is_first else (held + steps, held - steps)
     phases = torch.cat((held, _roundings(asked, levels), *others), 1) * (TURN / levels)
     return _best_of(model, point, number, torch.polar(own.abs()[:, None], phases))
 
 
-def _sweep(model: LocalModel, point: Point, rounds: bool) -> Tensor:
+def _sweep(model: LocalModel, point: Point, is_first: bool) -> Tensor:
     """The beams [C, R, M] after it."""
 
     def sweep(beams: Tensor, model: LocalModel, point: Point) -> Tensor:
         point = point.replace(beams=beams.clone())
         # Each beam must see what the others have become, or two would make up for one loss.
         for number in range(point.beams.shape[1]):
-            point.beams[:, number] = _improved(model, point, number, rounds)
+            point.beams[:, number] = _improved(model, point, number, is_first)
         return point.beams
 
     elements = point.beams[0].numel() * point.channel.shape[1]
@@ -73,7 +73,7 @@ def _sweep(model: LocalModel, point: Point, rounds: bool) -> Tensor:
 def formed_beams(model: LocalModel, point: Point) -> Point:
     """From freer beams to those of the model's hardware. Phases are rounded a beam at a time."""
     if model.field.beam.levels:
-        return point.replace(beams=_sweep(model, point, rounds=True))
+        return point.replace(beams=_sweep(model, point, is_first=True))
     return point.replace(beams=model.field.beam.formed(point.beams, point.tx))
 
 
@@ -83,7 +83,7 @@ def with_best_steps(model: LocalModel, point: Point) -> Point:
         return point
 
     def step(state: _State, fixed: tuple[LocalModel, Point]) -> _State:
-        beams = _sweep(fixed[0], fixed[1].replace(beams=state.beams), rounds=False)
+        beams = _sweep(fixed[0], fixed[1].replace(beams=state.beams), is_first=False)
         same = (beams - state.beams).abs().amax((1, 2)) < 1e-9 * beams.abs().amax((1, 2))
         return _State(state.done | same, choose(state.done, state.beams, beams))
 

@@ -20,10 +20,10 @@ from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import first_model, model_around
 from fdfans_torch.methods.search.anchoring import FINAL_SMOOTHING
 from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.lattice import lattice_of
+from fdfans_torch.methods.search.model_building import first_model, model_around
 from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.polish import steer

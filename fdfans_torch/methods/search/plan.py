@@ -23,6 +23,7 @@ class Sampling(NamedTuple):
     samples: int = 1
     # Whether there is a typical one. It is the only sample, or else its best layout is a start.
     has_typical: bool = False
+    is_certain: bool = True  # whether the one channel is the true one
 
     @property
     def is_typical_alone(self) -> bool:
@@ -55,7 +56,7 @@ class SearchPlan:
         stretched_starts: with the grid stretched at random, and with other splits into TX and RX.
         scattered_starts: with every antenna at a random place, and with other splits.
         scattered_senders: whether those scatter the TX antennas too, or shift them to the users.
-        reaches: where moving has a cost, how many limits on the longest move the starts take.
+        move_limits: where moving has a cost, how many limits on the longest move the starts take.
         aligned_starts: how many of all these begin the exchange with beams from `aligned.py`.
         favour: the spread of the random weights that the users have in the hoped passes, so that
             the starts seek different peaks.
@@ -100,7 +101,7 @@ class SearchPlan:
     stretched_starts: int = _field(0, 0, MOST_STARTS)
     scattered_starts: int = _field(0, 0, MOST_STARTS)
     scattered_senders: bool = True
-    reaches: int = _field(1, 1, MOST_STARTS)
+    move_limits: int = _field(1, 1, MOST_STARTS)
     aligned_starts: int = _field(0, 0, 100)
     favour: float = _field(0.0, 0, 4)
     finalists: int = _field(1, 1, MOST_STARTS)

@@ -20,6 +20,8 @@ _FEW_USERS = 4  # up to which the best layouts for different users are rivals at
 _SMALL_BOX = 1 / 4  # wavelengths, below which the roles decide more than the places
 _SCATTERED_ANTENNAS = 1000  # in all starts of a few antennas whose rates are held
 _SEPARATED_USERS = 128 * 6**2  # squared, in all starts of a few antennas with shared slots
+_FEWEST_SEPARATED_STARTS = 8
+_STARTS_FOR_EXACT_MOVES = 3  # that those users allow. With fewer, valuing each move costs too much.
 _STEERED_ANTENNAS = 192  # in all starts under beams, with a linear harvester
 _NEIGHBOURING_SPLITS = 4  # groups, up to which one step of swaps tries every split
 _LEAST_BEAM_LIMIT = 32  # beyond which a small array has no further beams that differ
@@ -27,7 +29,7 @@ _CROWDED = 1.2  # a box's area over what the others can block, below which there
 _COARSE_PORTS = 1 / 8  # wavelengths, from which rounding to the ports would undo a polish
 _FEW_SAMPLES, _MANY_SAMPLES = 8, 64
 _SAMPLED_WORK = 4  # random starts × samples, over the random starts for one channel
-_REACHES = 8  # limits on the longest move, where that has a cost
+_MOVE_LIMITS = 8  # on the longest move, where that has a cost
 _DAMPING = 0.3  # where rates are held, so that the model is far from true off its anchor
 _THOROUGH_ANTENNAS = 768  # in all starts of an instance
 
@@ -118,14 +120,14 @@ def _for_few_receivers(problem: Problem, plan: SearchPlan, sampling: Sampling) -
     if sampling.has_typical and problem.paths == 1:
         starts //= 4
     plan = plan.replace(
-        scattered_starts=max(starts, 8),
+        scattered_starts=max(starts, _FEWEST_SEPARATED_STARTS),
         favour=0.5,
         finalists=3,
         passes=2,
         opening_steps=2,
         offers=5,
         trials=2,
-        exact_moves=starts > 2,
+        exact_moves=starts >= _STARTS_FOR_EXACT_MOVES,
         stages=4,
         polish_steps=24,
     )
@@ -179,12 +181,12 @@ def _for_few_with_held_rates(problem: Problem, plan: SearchPlan) -> SearchPlan:
 
 
 def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
-    """A short reach leaves the antennas crowded, so the exchange and the polish take turns.
+    """A short limit leaves the antennas crowded, so the exchange and the polish take turns.
 
-    The polish cannot carry an antenna from peak to peak, so among peaks each reach needs a start.
+    The polish cannot carry an antenna from peak to peak, so among peaks each limit needs a start.
     """
     plan = plan.replace(
-        reaches=min(plan.starts, _REACHES),
+        move_limits=min(plan.starts, _MOVE_LIMITS),
         hoped_passes=min(plan.hoped_passes, 1),
         kept_model=False,
         stages=max(plan.stages, 2),
@@ -194,9 +196,9 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
     )
     if not (has_peaks(problem) or problem.array.port_step):
         return plan
-    plan = plan.replace(reaches=_REACHES, shifted_start=False)
+    plan = plan.replace(move_limits=_MOVE_LIMITS, shifted_start=False)
     others = plan.parted_starts + plan.scattered_starts
-    plan = plan.replace(stretched_starts=max(plan.stretched_starts, _REACHES - others))
+    plan = plan.replace(stretched_starts=max(plan.stretched_starts, _MOVE_LIMITS - others))
     if plan.exact_moves or not plan.passes:
         return plan
     return plan.replace(
@@ -209,7 +211,7 @@ def _for_moving_cost(problem: Problem, plan: SearchPlan) -> SearchPlan:
     )
 
 
-def sample_count(known: Problem) -> int:
+def _sample_count(known: Problem) -> int:
     """How many channels a layout serves by default. Many antennas average the fading themselves.
 
     A sum of rates in shared slots peaks where the users' directions are told apart best, whatever
@@ -220,6 +222,17 @@ def sample_count(known: Problem) -> int:
     if is_sum and shares_slots(known) and known.paths == 1 and knowledge.is_typical(known):
         return 1
     return min(max(count, _FEW_SAMPLES), _MANY_SAMPLES) * knowledge.sample_factor
+
+
+def sampling_for(known: Problem, samples: int | str, *, is_local: bool) -> Sampling:
+    """For a number of `samples` or "auto". A solver that only polishes takes a typical channel."""
+    knowledge = knowledge_of(known)
+    if knowledge.is_certain(known):
+        return ONE_CHANNEL
+    has_typical = knowledge.is_typical(known)
+    if samples == "auto":
+        samples = 1 if is_local and has_typical else _sample_count(known)
+    return Sampling(int(samples), has_typical, is_certain=False)
 
 
 def _for_samples(plan: SearchPlan, sampling: Sampling) -> SearchPlan:

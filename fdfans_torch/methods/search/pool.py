@@ -1,9 +1,9 @@
 """The axis of samples: several channels that one layout serves.
 
-The search's tensors have C rows. With a known channel a row is a layout, and a `Pool` changes
-nothing, so a first reading can skip it. Otherwise each of L layouts has a row for each of its n
-samples, side by side, and C = L·n. Those rows share positions and roles, and have their own beams
-and schedule. Whatever decides a move is first averaged over them.
+The search's tensors have C rows. With a known channel a row is a layout, and a `Pool` passes all
+values through. Otherwise each of L layouts has a row for each of its n samples, side by side, and
+C = L·n. Those rows share positions and roles, and have their own beams and schedule. Whatever
+decides a move is first averaged over them (sample average approximation).
 """
 
 import math

@@ -73,7 +73,7 @@ class Population(Batch):
         """[C, 1] of the next local model, if it has such a term."""
         return None
 
-    def shared(self, merits: Tensor, instances: int, sharing: float) -> Tensor:
+    def after_sharing(self, merits: Tensor, instances: int, sharing: float) -> Tensor:
         """The merits [B·S] after fitness sharing, as in `SearchPlan.sharing`.
 
         Two starts have the same beam if they give the users the same phases against each other.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from fdfans_torch.methods.search.anchor import model_around
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.model_building import model_around
 from fdfans_torch.methods.search.plan import SearchPlan, between
 from fdfans_torch.methods.search.population import Population
 from fdfans_torch.numerics.batch import best_distinct
@@ -62,7 +62,7 @@ class Ranking(NamedTuple):
         smoothing = between(plan.first_smoothing, plan.last_smoothing, number, rounds)
         starts, found = (starts.accepted if number else starts.scored)(smoothing)
         if self._drops_any(starts, number):
-            merits = starts.shared(pool.standing(found), self.instances, plan.sharing)
+            merits = starts.after_sharing(pool.standing(found), self.instances, plan.sharing)
             best = self._leaders(starts, merits, number)
             starts, found = starts[best], found[best]
         return starts, model_around(

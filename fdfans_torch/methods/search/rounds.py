@@ -11,11 +11,11 @@ import torch
 
 from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.search.aligned import aligned_patterns
-from fdfans_torch.methods.search.anchor import model_around
 from fdfans_torch.methods.search.exchange import exchange_step
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.jumps import DRAWS, jumps
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.model_building import model_around
 from fdfans_torch.methods.search.phase_steps import formed_beams
 from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import SearchPlan, between
@@ -124,30 +124,36 @@ class Stage(Round):
     def _is_last(self) -> bool:
         return self.number + 1 == self.plan.stages
 
-    def improved(self, starts: Population, model: LocalModel) -> Population:
-        starts = self._climbed(starts, model)
-        return starts.settled(self.plan.last_smoothing) if self._is_last else starts
-
-    def _climbed(self, starts: Population, model: LocalModel) -> Population:
-        plan, number, steps = self.plan, self.number, self.plan.polish_steps
-        point, free, region = starts.point, starts.free, starts.region
+    def _prepared(self, starts: Population, model: LocalModel) -> Point:
+        """After the steps that are not an ascent: moves into free room, roles and new beams."""
+        plan, number, point = self.plan, self.number, starts.point
         if number and plan.passes:
             places = self.places(plan.lattice_step(plan.passes - 1))
             point = exchange(model, point, places, plan, plan.refill_steps)
-        if free.roles and plan.role_steps:
+        if starts.free.roles and plan.role_steps:
             point = regroup(model, point, starts.problem.array.groups, plan.role_steps)
         beams = between(min(plan.first_beams, plan.beams), plan.beams, number, plan.stages)
-        point = model.renewed(point, round(beams))
-        if not (free.positions and steps):
-            point = steer(model, point, steps or plan.beam_steps, plan.tolerance)
-            return starts.replace(point=point)
-        softness = between(plan.first_softness, plan.last_softness, number, plan.stages)
+        return model.renewed(point, round(beams))
+
+    def _polished(self, starts: Population, model: LocalModel, point: Point) -> Population:
+        plan, region = self.plan, starts.region
+        softness = between(plan.first_softness, plan.last_softness, self.number, plan.stages)
         point = model.travel.renumbered(self._jumped(starts, model, point), region)
-        point = polish(model, point, region, softness, steps, plan.tolerance)
+        point = polish(model, point, region, softness, plan.polish_steps, plan.tolerance)
         if self._is_last:  # nothing more is ranked by the point as it is
             return starts.replace(point=point)
-        point = point if free.beams else point.replace(channel=starts.field.at(point.x, point.z))
+        if not starts.free.beams:
+            point = point.replace(channel=starts.field.at(point.x, point.z))
         return starts.replace(point=point, overrating=overrating(model, point, region, softness))
+
+    def improved(self, starts: Population, model: LocalModel) -> Population:
+        plan, point = self.plan, self._prepared(starts, model)
+        if starts.free.positions and plan.polish_steps:
+            starts = self._polished(starts, model, point)
+        else:
+            steps = plan.polish_steps or plan.beam_steps
+            starts = starts.replace(point=steer(model, point, steps, plan.tolerance))
+        return starts.settled(plan.last_smoothing) if self._is_last else starts
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from fdfans_torch.methods.context import Context
 from fdfans_torch.methods.plain_beams import matched, unit_beams
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Field, Point
+from fdfans_torch.methods.search.move_limits import within_move_limits
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan
 from fdfans_torch.methods.search.pool import Pool
-from fdfans_torch.methods.search.travel import within_reaches
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.joining import joined, lacks_beams
 from fdfans_torch.model.problem import Problem, peak_gains
@@ -113,7 +113,7 @@ def _positions(
     moves = torch.cat(shifts, 1)[:, -plan.starts :]
     keeps_spacing = not (plan.parted_starts or plan.scattered_starts)
     if problem.travel_per_block:
-        moves, keeps_spacing = within_reaches(problem, plan, moves), False
+        moves, keeps_spacing = within_move_limits(problem, plan, moves), False
     positions = array.project(rest + moves).flatten(0, 1)
     if keeps_spacing:
         return positions

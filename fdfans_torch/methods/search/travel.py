@@ -4,14 +4,12 @@ With the distances d = |Δ| from rest along both axes of all antennas, and the t
 
     cost = −time_price·ln(1 − max d/vT) + motor_price·Σd.
 
-The longest move is the same as a smaller box. So the exchange keeps within the anchor's reach, and
+The longest move is the same as a smaller box. So the exchange keeps within the anchor's limit, and
 starts differ in theirs. The polish changes it. It sees the Moreau envelope of the maximum,
 
     min over r of  r + Σ max(0, d − r)²/2w,
 
 whose slopes max(0, d − r)/w sum to 1. The limit r then gives way like a box, and is enforced after.
-
-Antennas of one role are interchangeable, so between the steps they trade places to move less.
 """
 
 from dataclasses import dataclass
@@ -26,8 +24,10 @@ from fdfans_torch.methods.candidate import Candidate
 from fdfans_torch.methods.region import Region
 from fdfans_torch.methods.search.field import Point
 from fdfans_torch.methods.search.lattice import Lattice
+from fdfans_torch.methods.search.move_limits import move_limits
 from fdfans_torch.methods.search.plan import SearchPlan
 from fdfans_torch.methods.search.pool import Pool
+from fdfans_torch.methods.search.renumbering import SLACK, nearest_order
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.link import power_budget
 from fdfans_torch.model.problem import Problem
@@ -39,29 +39,6 @@ _LEAST_TIME = 0.05  # of the block, below which the logarithm goes on along its 
 _ROUNDED = 0.01  # wavelengths, over which |Δ| is rounded for the motors
 _SILENT_TIME = 0.02  # of the block, that is needed to tell the price of time
 _ROUNDING = 1e-6
-_SLACK = 1e-4  # wavelengths, for single precision
-_SWAP_ROUNDS, _PROHIBITIVE = 3, 1e20
-_LONGEST_MOVE, _SHORTEST_MOVE = 0.7, 0.3  # of the travel in a block, and in wavelengths
-
-
-def reaches(problem: Problem, plan: SearchPlan) -> Tensor:
-    """[S] in metres: the limit on the longest move of each own start, where moving has a cost.
-
-    They fall in a geometric series, which begins again after `plan.reaches` starts.
-    """
-    longest = max(float(each.abs().max()) for each in problem.array.room(torch.device("cpu")))
-    longest = min(longest, _LONGEST_MOVE * problem.travel_per_block)
-    shortest = min(longest / 3, _SHORTEST_MOVE * problem.wavelength)
-    numbers = torch.arange(plan.starts, device=problem.device).double()
-    steps = (numbers % plan.reaches + 0.5) / plan.reaches
-    limits, port = longest * (shortest / longest) ** steps, problem.array.port_step
-    return (limits / port).round().clamp(min=1) * port if port else limits
-
-
-def within_reaches(problem: Problem, plan: SearchPlan, moves: Tensor) -> Tensor:
-    """The own starts' moves [B, S, M, 2] in metres, each scaled down to its limit."""
-    longest = moves.abs().amax((2, 3)).clamp(min=TINY)
-    return moves * (reaches(problem, plan) / longest).clamp(max=1)[..., None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +84,7 @@ class PaidTravel(Travel):
     """[C] each."""
 
     rest: Tensor  # [C, 2M] all x and then all z
-    reach: Tensor  # the longest move that the exchange may make
+    limit: Tensor  # the longest move that the exchange may make
     time_price: Tensor
     motor_price: Tensor
     per_block: float  # vT
@@ -126,12 +103,12 @@ class PaidTravel(Travel):
 
     def from_starts(self, problem: Problem, starts: Layout, plan: SearchPlan, pool: Pool) -> Self:
         limits = (starts.positions - problem.rest_positions).abs().amax((1, 2))
-        limits.view(len(problem) // pool.size, -1)[:, : plan.starts] = reaches(problem, plan)
-        return self.replace(reach=pool.spread(limits) / problem.wavelength)
+        limits.view(len(problem) // pool.size, -1)[:, : plan.starts] = move_limits(problem, plan)
+        return self.replace(limit=pool.spread(limits) / problem.wavelength)
 
     def bar(self, grid: Tensor, lattice: Lattice, worth: float) -> None:
         along_x, along_z = (
-            (axis.points[:, None] - rest).abs().amin(1) > self.reach[:, None] + _SLACK
+            (axis.points[:, None] - rest).abs().amin(1) > self.limit[:, None] + SLACK
             for axis, rest in zip(lattice[:2], self.rest[0].chunk(2), strict=True)
         )
         grid.add_(along_z[:, None, :, None], alpha=worth).add_(
@@ -149,7 +126,7 @@ class PaidTravel(Travel):
         return x, z
 
     def allowed(self, moves: Tensor, offers: Tensor, lattice: Lattice) -> Tensor:
-        limit = self.reach.float()[:, None, None, None] + _SLACK
+        limit = self.limit.float()[:, None, None, None] + SLACK
         return moves * (limit - torch.maximum(*self._distances(offers, lattice))).sign_().relu_()
 
     def net_gains(self, gains: Tensor, point: Point, offers: Tensor, lattice: Lattice) -> Tensor:
@@ -162,15 +139,15 @@ class PaidTravel(Travel):
 
     def renumbered(self, point: Point, region: Region) -> Point:
         order = in_pieces(
-            partial(_nearest_order, region), 4 * point.x.shape[1] ** 2, point.x, point.z, point.tx
+            partial(nearest_order, region), 4 * point.x.shape[1] ** 2, point.x, point.z, point.tx
         )
         x, z = (at.gather(1, order) for at in (point.x, point.z))
         beams, channel = (picked(each, order[:, None]) for each in (point.beams, point.channel))
         return point.replace(x=x, z=z, beams=beams, channel=channel)
 
-    def _limit(self, distances: Tensor, stiffness: Tensor) -> tuple[Tensor, Tensor]:
+    def _envelope(self, distances: Tensor, stiffness: Tensor) -> tuple[Tensor, Tensor]:
         """r and w, [C, 1] each. Σ max(0, d − r) = w, as in the projection onto a simplex."""
-        width = (self._of_time(self.reach)[1] / stiffness).nan_to_num(0.0).clamp(min=_ROUNDING)
+        width = (self._of_time(self.limit)[1] / stiffness).nan_to_num(0.0).clamp(min=_ROUNDING)
         longest, size = distances.sort(1, descending=True).values, distances.shape[1]
         counts = torch.arange(1, size + 1, device=distances.device)
         sums = longest @ longest.new_ones(size, size).triu_()
@@ -180,40 +157,18 @@ class PaidTravel(Travel):
         self, places: Tensor, stiffness: Tensor, value: Tensor, slopes: Tensor
     ) -> tuple[Tensor, Tensor]:
         moves = places - self.rest
-        (limit, width), rounded = self._limit(moves.abs(), stiffness), moves.square() + _ROUNDED**2
+        (limit, width), rounded = (
+            self._envelope(moves.abs(), stiffness),
+            moves.square() + _ROUNDED**2,
+        )
         shares, rounded = (moves.abs() - limit).relu() / width, rounded.sqrt()
         cost, slope = self._of_time((limit + width * shares.square().sum(1, True) / 2)[:, 0])
         pull = slope[:, None] * shares * moves.sign() + self.motor_price[:, None] * moves / rounded
         return value - cost - self.motor_price * rounded.sum(1), slopes - pull
 
     def clipped(self, places: Tensor, stiffness: Tensor) -> Tensor:
-        limit, _ = self._limit((places - self.rest).abs(), stiffness)
+        limit, _ = self._envelope((places - self.rest).abs(), stiffness)
         return places.clamp(self.rest - limit, self.rest + limit)
-
-
-def _nearest_order(region: Region, x: Tensor, z: Tensor, tx: Tensor) -> Tensor:
-    """Whose place each antenna takes, [C, M].
-
-    This is a local search for the least Σd⁴, in which two swap if each is the other's best partner.
-    """
-    own, tx = torch.arange(x.shape[1], device=x.device), tx.float()
-    places = torch.stack((x, z)).float()[:, :, None]
-    corners = region.rest, region.low - _SLACK, region.high + _SLACK
-    rest, low, high = (each.float()[:, None, :, None] for each in corners)
-    # [C, antennas, places]. Outside its box or its role, an antenna's cost is prohibitive.
-    barred = places.clamp(low, high).sub_(places).abs_()
-    if region.port_step:
-        steps = (places - rest) / region.port_step
-        barred += ((steps - steps.round()).abs_() - _SLACK).relu_()
-    cost = torch.add(*(places - rest).square_().square_().add_(barred, alpha=_PROHIBITIVE))
-    cost.add_((tx[:, :, None] - tx[:, None]).abs_(), alpha=_PROHIBITIVE)
-    order = own.expand_as(x)
-    for _ in range(_SWAP_ROUNDS):
-        loss = picked(cost, order[:, None])
-        loss -= loss.diagonal(dim1=1, dim2=2).clone()[..., None]
-        partner = (loss + loss.mT).argmin(2)
-        order = order.gather(1, partner.where(partner.gather(1, partner) == own, own))
-    return order
 
 
 def _time_price(found: Candidate) -> Tensor:
@@ -246,7 +201,7 @@ def travel_at(problem: Problem, found: Candidate, span: Tensor, pool: Pool) -> T
     by_power = span * (fall / more).nan_to_num(0.0) / power_budget(problem)
     return PaidTravel(
         rest=rest.T.flatten().expand(len(problem), -1) / problem.wavelength,
-        reach=(found.layout.positions - rest).abs().amax((1, 2)) / problem.wavelength,
+        limit=(found.layout.positions - rest).abs().amax((1, 2)) / problem.wavelength,
         time_price=pool.mean(_time_price(found)),
         motor_price=pool.mean(by_power) * problem.motor_power / per_block,
         per_block=per_block,

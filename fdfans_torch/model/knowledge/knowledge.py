@@ -54,10 +54,14 @@ class Knowledge(ABC):
         """Whether the samples lie around the `known` problem, whose layout is then a good start."""
         return False
 
+    def stands_for_all(self, known: Problem) -> bool:
+        """Whether the `known` problem is itself such a channel as `representative` gives."""
+        return self.is_certain(known) or self.is_typical(known)
+
     def representative(self, known: Problem, seed: int) -> Problem:
         """One channel that stands for all, for a method that takes no samples."""
-        stands = self.is_certain(known) or self.is_typical(known)
-        return (known if stands else self.samples(known, 1, seed)).replace(knowledge="channel")
+        found = known if self.stands_for_all(known) else self.samples(known, 1, seed)
+        return found.replace(knowledge="channel")
 
     def samples(self, known: Problem, count: int, seed: int) -> Problem:
         """[B·count], with each instance's side by side. More of them only add to the list."""

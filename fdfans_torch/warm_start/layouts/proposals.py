@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.region import Region
-from fdfans_torch.methods.search.anchor import hoped_for, model_around
 from fdfans_torch.methods.search.field import Field
 from fdfans_torch.methods.search.local_model import LocalModel
+from fdfans_torch.methods.search.model_building import hoped_for, model_around
 from fdfans_torch.methods.search.polish import polish
 from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.problem import Problem

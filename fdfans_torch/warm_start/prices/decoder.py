@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from fdfans_torch.methods.context import Context
-from fdfans_torch.methods.search.anchor import first_model
 from fdfans_torch.methods.search.field import Field
+from fdfans_torch.methods.search.model_building import first_model
 from fdfans_torch.methods.search.pipeline import instances_at_once
 from fdfans_torch.methods.search.places import Places
 from fdfans_torch.methods.search.plan import Freedom, SearchPlan

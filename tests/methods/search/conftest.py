@@ -3,8 +3,8 @@ import torch
 
 from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.methods.plain_beams import matched_beams
-from fdfans_torch.methods.search.anchor import model_around
 from fdfans_torch.methods.search.field import Field
+from fdfans_torch.methods.search.model_building import model_around
 from fdfans_torch.model.schemes import SCHEMES
 from fdfans_torch.model.traits import has_beams
 

@@ -1,4 +1,4 @@
-"""A layout's schedule, and the local model that is anchored at it."""
+"""The local model, put together at a layout's schedule or at the gains that it may hope for."""
 
 import torch
 from torch import Tensor
