@@ -101,6 +101,15 @@ def _tried(
     return among(users, follow)
 
 
+def lead_in_order(runs: Tensor, ranks: Tensor) -> Tensor:
+    """[B]: among the first m users by rank, how many more run than not, for the best m.
+
+    So a gap in the order counts against a trial, but does not void all who run behind it.
+    """
+    in_order = runs.gather(1, ranks.argsort(1))
+    return (2 * in_order - 1).cumsum(1).amax(1).clamp(min=0)
+
+
 def admitted_at(
     problem: Problem, scheme: Scheme, solver: Solver, layout: Layout, typical: Problem | None = None
 ) -> Admitted:
@@ -110,12 +119,8 @@ def admitted_at(
     best, count = Admitted(ranks < 0, marked(layout) if has_beams(problem) else layout), most
 
     def served(found: Admitted, ranks: Tensor) -> Tensor:
-        """How many run, [B]. On a site, only those before the first who does not."""
-        return (
-            found.count
-            if typical is None
-            else ranks.masked_fill(found.users, problem.users).amin(1)
-        )
+        """How many run, [B], or on a site their `lead_in_order`."""
+        return found.count if typical is None else lead_in_order(found.users, ranks)
 
     while len(index := indices(served(best, ranks) < most)):
         show_step(f"who can run: up to {int(most[index].max())} users")

@@ -10,6 +10,7 @@ from fdfans_torch.methods.access import Effort
 from fdfans_torch.methods.candidate import evaluate
 from fdfans_torch.model.running import running
 from fdfans_torch.model.schemes import find_scheme
+from fdfans_torch.solving import admission
 
 EIGHT = {"nx": 4, "nz": 2, "groups": 2}
 AT_REST = fd.Solver(positions="none", roles="none")
@@ -88,3 +89,25 @@ def test_a_rough_merit_is_near_the_true_one_where_standby_decides_the_least_powe
     for smoothing in (0.03, 1.0):
         rough = evaluate(problem, home, scheme, Effort.ROUGH, smoothing=smoothing).merit
         torch.testing.assert_close(rough, true, rtol=0.01, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("in_order", "lead"),
+    [("111100", 4), ("110111", 4), ("110001", 2), ("011000", 1), ("001000", 0)],
+)
+def test_a_gap_in_a_sites_order_counts_against_a_trial(in_order, lead):
+    ranks = torch.tensor([[3, 0, 5, 1, 4, 2]])
+    runs = torch.tensor([[each == "1" for each in in_order]]).gather(1, ranks)
+    assert admission.lead_in_order(runs, ranks).tolist() == [lead]
+
+
+def test_a_sensor_that_fails_in_a_draw_does_not_shut_out_those_behind_it(monkeypatch):
+    problem = fd.Scenario.preset("paper", users=12, required_rate_bps=1).sample(1)
+    home = fd.solve(problem, scheme="fd_fixed").allocation.layout
+    ranks, _ = admission.ranks_at(problem, home, problem)
+    able = ranks != 2
+    monkeypatch.setattr(
+        admission, "_tried", lambda *given: admission.Admitted(given[4] & able, given[3])
+    )
+    found = admission.admitted_at(problem, None, fd.Solver(), home, typical=problem)
+    assert torch.equal(found.users, able)
