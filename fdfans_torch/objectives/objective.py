@@ -49,6 +49,11 @@ class Program(Batch):
         return (self.energy_price > 0) | self.overhead.isfinite()
 
 
+def least_share(rates: Tensor, targets: Tensor) -> Tensor:
+    """min R/target [B] over the users with a target [B, K], which is infinite without any."""
+    return (rates / targets).where(targets > 0, math.inf).amin(-1)
+
+
 class RateLimit(NamedTuple):
     """A proven limit on all schedules that meet the required rates:
 

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import torch
-
 from fdfans_torch.methods.access import Effort, Scheduled
 from fdfans_torch.methods.candidate import Candidate, evaluate
 from fdfans_torch.methods.search.pipeline import search
@@ -15,7 +13,7 @@ from fdfans_torch.model.allocation import Layout
 from fdfans_torch.model.joining import joined
 from fdfans_torch.model.link import Schedule
 from fdfans_torch.model.problem import Problem
-from fdfans_torch.numerics.batch import in_runs, repeated
+from fdfans_torch.numerics.batch import in_runs, map_tensors, repeated
 from fdfans_torch.numerics.kernels import budget_for
 from fdfans_torch.solving.blocks import Blocks
 
@@ -65,7 +63,7 @@ class SampledBlocks(Blocks):
 
     def _averaged(self, layout: Layout) -> Candidate:
         samples, pool = self.draw(self.known), self.pool
-        rows = layout[pool.spread(torch.arange(len(layout), device=samples.device))]
+        rows = map_tensors(layout, pool.spread)
         if self.free.beams:
             each = Blocks(samples, self.scheme, self.solver, self.free, self.plan, self.methods)
             rows = each.with_beams(rows)

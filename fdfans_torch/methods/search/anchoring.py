@@ -27,6 +27,7 @@ from fdfans_torch.model.link import Link
 from fdfans_torch.model.problem import Problem
 from fdfans_torch.numerics.batch import indices, put
 from fdfans_torch.numerics.floats import TINY
+from fdfans_torch.objectives.objective import least_share
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 FINAL_SMOOTHING = 3e-3  # at which the model is as good as exact
@@ -64,8 +65,8 @@ def _level(found: Candidate) -> Tensor:
 def _needed_rates(found: Candidate) -> Tensor:
     """[C, K] what each rate must be, or NaN if all are met and the objective earns from more."""
     program, required = found.link.goal.program(), found.link.goal.required
-    common = (found.rates / program.level).where(found.rates * program.level > 0, math.inf)
-    needed = program.level * common.amin(-1, keepdim=True).nan_to_num(posinf=0.0)
+    common = least_share(found.rates, program.level * (found.rates > 0))
+    needed = program.level * common.nan_to_num(posinf=0.0)[:, None]
     needed = needed if required is None else needed.maximum(required)
     earns = (program.linear + program.logarithmic).amax(-1, keepdim=True) > 0
     earns &= found.merit[:, None] >= 0

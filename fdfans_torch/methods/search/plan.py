@@ -161,6 +161,7 @@ class SearchPlan:
         plan = self if free.positions else self.replace(passes=0)
         if samples == 1:
             return plan
+        # Each sample rounds its own beams, which says nothing of where the antennas should stand.
         return plan.replace(aligned_starts=0, jump_copies=0, formed_steps=0)
 
     def replace(self, **changes: Any) -> Self:

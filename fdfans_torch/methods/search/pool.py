@@ -81,9 +81,8 @@ class Pool(Batch):
 
         Those rows have their first `shared` variables in common.
         """
-        return quasi_newton.maximise(function, start, fixed, tolerance=stop.gain, limit=stop.steps)[
-            0
-        ]
+        gain, steps = stop
+        return quasi_newton.maximise(function, start, fixed, tolerance=gain, limit=steps)[0]
 
 
 ONE_SAMPLE = Pool()

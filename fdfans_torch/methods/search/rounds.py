@@ -49,11 +49,14 @@ def exchange(
 class Round(ABC):
     """One pass or stage."""
 
-    plan: SearchPlan
     context: Context
     places: Callable[[float], Places]  # for a lattice's step in wavelengths
     ranking: Ranking
     number: int  # among the rounds of its kind
+
+    @property
+    def plan(self) -> SearchPlan:
+        return self.ranking.plan
 
     @abstractmethod
     def anchored(
@@ -188,8 +191,7 @@ def rounds_of(
     ranking: Ranking, context: Context, places: Callable[[float], Places], limits: Sequence[Beam]
 ) -> list[Round]:
     """In the order in which they run, for the hardware's `limits` on a beam."""
-    plan = ranking.plan
-    shared = plan, context, places, ranking
+    plan, shared = ranking.plan, (context, places, ranking)
     return [
         *(Pass(*shared, number) for number in range(plan.passes)),
         *(Stage(*shared, number) for number in range(plan.stages)),

@@ -23,7 +23,7 @@ from fdfans_torch.methods.access import Scheduled
 from fdfans_torch.methods.search.utility import Utility
 from fdfans_torch.model.assigned_link import AssignedLink
 from fdfans_torch.numerics.floats import TINY
-from fdfans_torch.objectives.goal import Goal
+from fdfans_torch.objectives.objective import least_share
 
 _SOFTEST, _SHARPEST = 4.0, 200.0  # the soft maximum's exponent at a smoothing of 1, and at most
 _UNHELD = -1e3  # ln(needed/R) of a rate that is not held
@@ -33,15 +33,13 @@ _NEARLY_MET = 0.99  # of every required rate, from which the objective's common 
 _SLACK_EXPONENT = 3  # of needed/R, with which the least price of a slot with time to spare falls
 
 
-def _needed(goal: Goal, rates: Tensor, required: Tensor) -> Tensor:
+def _needed(rates: Tensor, required: Tensor, level: Tensor) -> Tensor:
     """[C, K] the rates that set the slots' lengths.
 
     They are the highest share of the `required` ones that all users reach, up to the whole. Once
-    those are met, they are also the common rate of any objective that has one.
+    those are met, they are also the common rate of any objective with a `level`.
     """
-    share = (rates / required).where(required > 0, math.inf).amin(1, keepdim=True)
-    level = goal.program().level * (rates > 0)
-    common = (rates / level).where(level > 0, math.inf).amin(1, keepdim=True)
+    share, common = (least_share(rates, each)[:, None] for each in (required, level))
     common = level * common.nan_to_num(posinf=0.0) * (share > _NEARLY_MET)
     return (required * share.clamp(max=1)).maximum(common)
 
@@ -96,14 +94,14 @@ class SlotUtility(Utility):
         efficiency = sinr.log1p().where(served, 1.0)
         by_gain = (sinr / (1 + sinr) / efficiency).where(served, 0.0)  # ∂ln R/∂ln g
         required = torch.zeros_like(rates) if required is None else required * served
-        sharpness = min(_SOFTEST / smoothing, _SHARPEST)
-        sharing = _Sharing.of(slot, _needed(link.goal, rates, required), rates, sharpness)
+        level, sharpness = program.level * served, min(_SOFTEST / smoothing, _SHARPEST)
+        sharing = _Sharing.of(slot, _needed(rates, required, level), rates, sharpness)
 
         # The slopes in ln R: those that the required rates cause, and the objective's own.
         floors = found.multipliers.floor_weights * rates
         own = (found.multipliers.weights * rates - floors).relu()
         linear, logarithmic = own * program.linear.sign(), own * program.logarithmic.sign()
-        held = sharing.summed(floors + own * (program.level * served).sign())
+        held = sharing.summed(floors + own * level.sign())
         # A slot whose time happens to be free must not give away all of its users' gain.
         slack = (_SLACK_EXPONENT * sharing.highest.clamp(max=0)).exp()
         held = held.maximum(smoothing * held.amax(1, True) * slack)

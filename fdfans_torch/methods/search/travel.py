@@ -157,11 +157,9 @@ class PaidTravel(Travel):
         self, places: Tensor, stiffness: Tensor, value: Tensor, slopes: Tensor
     ) -> tuple[Tensor, Tensor]:
         moves = places - self.rest
-        (limit, width), rounded = (
-            self._envelope(moves.abs(), stiffness),
-            moves.square() + _ROUNDED**2,
-        )
-        shares, rounded = (moves.abs() - limit).relu() / width, rounded.sqrt()
+        limit, width = self._envelope(moves.abs(), stiffness)
+        shares = (moves.abs() - limit).relu() / width
+        rounded = (moves.square() + _ROUNDED**2).sqrt()
         cost, slope = self._of_time((limit + width * shares.square().sum(1, True) / 2)[:, 0])
         pull = slope[:, None] * shares * moves.sign() + self.motor_price[:, None] * moves / rounded
         return value - cost - self.motor_price * rounded.sum(1), slopes - pull

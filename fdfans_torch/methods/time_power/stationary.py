@@ -45,7 +45,7 @@ from fdfans_torch.numerics.batch import (
 from fdfans_torch.numerics.floats import TINY
 from fdfans_torch.numerics.iterate import iterate
 from fdfans_torch.numerics.kernels import piece_size
-from fdfans_torch.objectives.objective import Program
+from fdfans_torch.objectives.objective import Program, least_share
 from fdfans_torch.physics.rate import NATS_PER_BIT
 
 _ITERATIONS = 200
@@ -179,11 +179,6 @@ def _longest(values: Tensor, change: Tensor) -> Tensor:
     return 1 / (-(change / (values + TINY)).amin(-1) / _FRACTION_TO_BOUNDARY).clamp(min=1)
 
 
-def _least_share(program: Program, rates: Tensor) -> Tensor:
-    """min R/level [B], which is infinite without a level."""
-    return (rates / program.level).where(program.level > 0, math.inf).amin(-1)
-
-
 def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
     program, width, users = fixed.program, state.gap**_WIDTH_EXPONENT, fixed.floors.shape[1]
     model = fixed.exact.derivatives(state.point, width)
@@ -213,7 +208,7 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
     last, met = state.gap <= fixed.last_gap, (rates >= fixed.floors * (1 - RATE_MARGIN)).all(-1)
     allowed = (state.gap * _GAP_FACTOR).where(state.gap > LAST_GAP, _LAST_GAIN) * size
     centred = (~(promised > allowed) & met) | (reach < LAST_GAP)
-    done = (centred & last) | (_least_share(program, rates) > fixed.enough)
+    done = (centred & last) | (least_share(rates, program.level) > fixed.enough)
     gap = (state.gap * _GAP_FACTOR).clamp(min=fixed.last_gap).where(centred, state.gap)
     # A σ far above the true surplus would hide from the next step that a limit is near.
     most = (rates[:, None] - needed[best]).abs() + gap[:, None, None] * needed[best]
@@ -225,7 +220,7 @@ def _step(state: _Iterate, fixed: _Fixed) -> _Iterate:
 def _maximise(fixed: _Fixed, point: Tensor, gap: Tensor) -> _Iterate:
     """From a point x inside both budgets, and the first gaps [B]."""
     rates = fixed.exact.rates(point, gap**_WIDTH_EXPONENT)
-    share = _least_share(fixed.program, rates)
+    share = least_share(rates, fixed.program.level)
     level = share.nan_to_num(posinf=0.0) * (1 - gap)
     needed = _needed(fixed, level)
     surplus = (needed - rates[:, None]).maximum(gap[:, None, None] * needed)
@@ -305,12 +300,13 @@ def _stationary(link: AssignedLink, start: Schedule, gap: float, last_gap: float
         sharing = Program.of(link.goal.terms, level=floors)
         shared = _maximise(fixed_for(sharing, 0 * floors, 1.0), point, first)
         best, rates = shared.point, exact.rates(shared.point, shared.gap**_WIDTH_EXPONENT)
-        index = indices(reached := _least_share(sharing, rates) > 1)
+        index = indices(reached := least_share(rates, sharing.level) > 1)
         # Where the rates cannot be met, only their share counts.
         weights, own = weights * reached[:, None], _of_rates(shared.dual, floors.shape[1])[:, 0]
         floor_weights = own * ~reached[:, None]
         # Its steps are long, so a start that met the rates before it was moved inside stays.
-        met = _least_share(sharing, exact.rates(point, 0 * link.papr + LAST_WIDTH)) > 1 - 4 * gap
+        at_start = exact.rates(point, 0 * link.papr + LAST_WIDTH)
+        met = least_share(at_start, sharing.level) > 1 - 4 * gap
         point = choose(met, point, best)
     found = _maximise(select(fixed, index), point[index], first[index])
     point = best.index_copy(0, index, found.point)
